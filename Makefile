@@ -1,12 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-FOLDERS := cli core design measured plot runtime simulations
 # From conda-forge. Debian 12 has 5.1.
 OTHER_FFMPEGS := $(VENV)/ffmpeg-4.2 $(VENV)/ffmpeg-7.0 $(VENV)/ffmpeg-9.0
 LOWEST := $(VENV)/lowest
-LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/test_spec.py tests/core/test_formats.py \
-	tests/core/test_mutation.py tests/design/test_design.py tests/runtime/test_export.py
+LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/spec/test_spec.py tests/core/test_formats.py \
+	tests/core/files/test_mutation.py tests/design/test_design.py tests/runtime/export/test_export.py
 
 .PHONY: demo test examples lint interop lowest benchmarks
 
@@ -25,22 +24,18 @@ interop: $(VENV)/.installed-test $(VENV)/.installed-interop $(OTHER_FFMPEGS)
 	@sh tests/system-packages.sh brutefir ffmpeg gcc pipewire pipewire-bin wireplumber
 	$(BIN)/pytest -m interop
 
-# mypy and import-linter need the installed shape, so the folders are linked into a scratch package.
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	@mkdir -p build/typed/firbeam
-	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/typed/firbeam/$$folder; done
-	@ln -sf ../../../package/__init__.py build/typed/firbeam/
-	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml -p firbeam
-	cd build/typed && $(BIN)/lint-imports --no-logo ../../pyproject.toml
+	$(BIN)/mypy
+	PYTHONPATH=src $(BIN)/lint-imports --no-logo
 
 # Every dependency at its lower bound, in an environment of its own.
 lowest:
 	@sh tests/system-packages.sh libportaudio2
 	test -d $(LOWEST) || $(PYTHON) -m venv $(LOWEST)
 	$(LOWEST)/bin/pip install --quiet --editable . hypothesis pytest \
-		$$($(LOWEST)/bin/python tests/lowest_versions.py)
+		$$($(LOWEST)/bin/python tests/helpers/lowest_versions.py)
 	FIRBEAM_EVERY_COMMAND=cp1252 $(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning $(LOWEST_TESTS)
 
 benchmarks: $(VENV)/.installed-test

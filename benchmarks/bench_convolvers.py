@@ -19,10 +19,11 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
+from release import RELEASE, release_environment
+
 from firbeam.cli.terminal import print_table
 from firbeam.core import Beamformer
 from firbeam.runtime import export
-from release import RELEASE, release_environment
 
 RATE_HZ = 16_000
 PARTITIONS = 256, 4096, 16_384  # for BruteFIR, which is given its best

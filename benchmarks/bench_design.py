@@ -15,9 +15,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from firbeam.cli.terminal import print_table
 from isolated import cost, side_by_side
 from release import RELEASE, release_environment
+
+from firbeam.cli.terminal import print_table
 
 SPECS = Path(__file__).with_name("specs")
 PRESETS = (
@@ -36,7 +37,8 @@ def designed(name, taps=None):
 
 
 def learned(talker, is_fast):
-    from firbeam.design import Spec, design, exchange
+    from firbeam.design import Spec, design
+    from firbeam.design.solve import exchange
 
     spec = Spec.load(SPECS / "learned.toml").replace(recordings={"talker": talker})
     if not is_fast:

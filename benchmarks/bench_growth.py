@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from firbeam.cli.terminal import print_table
 from isolated import cost
 from release import RELEASE, release_environment
+
+from firbeam.cli.terminal import print_table
 
 RATE_HZ = 16_000
 LOOK_DEG = 70

@@ -18,16 +18,16 @@ from pathlib import Path
 import numpy as np
 import psutil
 import soundfile as sf
+from scipy.signal import correlate
+
 from firbeam.cli.terminal import print_table
 from firbeam.core import load_bank, save_bank
 from firbeam.design import Spec, design_bank
 from firbeam.runtime import Chain, LiveBeam
 from firbeam.runtime.live.callback import Callback
 from firbeam.runtime.live.stream import DeviceStream
-from scipy.signal import correlate
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "runtime"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
 from conversations import RING_M
 from support import lopsided

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import soundfile as sf
-from firbeam.cli.terminal import print_table
-from firbeam.runtime import Processor
-from firbeam.runtime.gain import loud_peak
 from scipy.signal import lfilter, oaconvolve
 from threadpoolctl import threadpool_limits
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "runtime"))
+from firbeam.cli.terminal import print_table
+from firbeam.runtime import Processor
+from firbeam.runtime.amplification import loud_peak
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
 from support import convolve, lopsided
 from virtual_devices import FIRBEAM, noise

@@ -5,9 +5,9 @@ import tracemalloc
 
 from firbeam.design import design, preset
 from firbeam.simulations import simulate_mismatch
+from firbeam.simulations.anechoic.mismatch import TYPICAL_TOLERANCE
+from firbeam.simulations.anechoic.production import Rig
 from firbeam.simulations.mic_errors import MicErrors
-from firbeam.simulations.mismatch import TYPICAL_TOLERANCE
-from firbeam.simulations.production import Rig
 
 
 def seconds(work):

@@ -14,13 +14,15 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from unittest import mock
 
-from firbeam.cli.terminal import print_table
-from firbeam.core import UnmetSpecError
-from firbeam.design import Spec, design, exchange
-from firbeam.design.solver import SolverError
 from threadpoolctl import threadpool_limits
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from firbeam.cli.terminal import print_table
+from firbeam.core import UnmetSpecError
+from firbeam.design import Spec, design
+from firbeam.design.solve import exchange
+from firbeam.design.solve.clarabel_solver import SolverError
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
 from random_specs import array_and_direction, possible_spec, random_spec
 from solver_agreement import AGREEMENT_DB, MODELS, seeded_spec, solved

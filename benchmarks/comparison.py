@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from doc_tables import write_table
+
 from firbeam.design import Spec, baseline, design, preset
 from firbeam.measured import score
 from firbeam.plot import beampattern, polar

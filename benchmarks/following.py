@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 from doc_tables import write_table
+
 from firbeam.design import Spec, baseline, design, design_bank
 from firbeam.runtime import Chain
 from firbeam.simulations import Scene, Source, simulate_room
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
 from conversations import (
     RING_M,

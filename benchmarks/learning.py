@@ -11,13 +11,14 @@ from pathlib import Path
 
 import numpy as np
 from doc_tables import write_table
+from scipy.signal import oaconvolve
+
 from firbeam.design import Spec, baseline, design
 from firbeam.plot.drawing import label, new_figure, save_figure
 from firbeam.runtime import read_audio
 from firbeam.simulations import Scene, Tolerance, simulate_room, simulate_rooms
-from scipy.signal import oaconvolve
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
 from takes import hiss, rejection_db, save, voice
 

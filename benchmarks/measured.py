@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 from doc_tables import write_table
+
 from firbeam.core import measure
 from firbeam.design import Spec, complete, design
 

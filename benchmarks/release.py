@@ -11,7 +11,7 @@ from pathlib import Path
 
 RELEASE = "c322d78"  # the last one that solved every round with Clarabel
 FOLDERS = "cli", "core", "design", "runtime", "simulations"
-TODAYS_FOLDERS = *FOLDERS, "measured", "package", "plot"
+TODAYS_FOLDERS = *FOLDERS, "measured", "plot", "src"
 
 
 @contextmanager

@@ -17,6 +17,7 @@ TAPS = {
 def scattered_spec(shape, mics, taps):
     """Least noise, steered, with a stopband. The mics are up to 8 mm off an even pattern."""
     import numpy as np
+
     from firbeam.design import Spec
 
     each, positions_m = np.arange(mics), np.zeros((mics, 3))

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core import Beamformer, InputError, measure_bank, save_bank
-from ..core.bank import MAX_BEAMS, bank_paths, read_bank
-from ..core.files import check_output
-from ..core.spec import Spec
-from ..plot.bank_tables import bank_summary, beam_table, crossover_table, describe_worst
-from .tables import figures_json
-from .terminal import print_json, print_note, print_table, spinner
+from firbeam.cli.tables import figures_json
+from firbeam.cli.terminal import print_json, print_note, print_table, spinner
+from firbeam.core import Beamformer, InputError, measure_bank, save_bank
+from firbeam.core.bank import MAX_BEAMS, bank_paths, read_bank
+from firbeam.core.files.output import check_output
+from firbeam.core.spec import Spec
+from firbeam.plot.bank_tables import bank_summary, beam_table, crossover_table, describe_worst
 
 _DULL_DB = 6
 
@@ -18,7 +18,7 @@ _DULL_DB = 6
 def design_folder(
     spec: Spec, steer: str, folder: Path | None, *, baseline: str | None, as_json: bool
 ) -> None:
-    from ..design import design_bank
+    from firbeam.design import design_bank
 
     looks_deg = directions(steer)
     if folder is None:
@@ -35,7 +35,7 @@ def report_folder(folder: Path, output: Path | None, *, as_json: bool) -> None:
     found = read_bank(folder)
     beams = list(found.values())
     if output:
-        from ..plot.bank import save_bank_report
+        from firbeam.plot.pages.bank import save_bank_report
 
         check_output(output, found)
         with spinner("Drawing"):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..core import Beamformer
+    from firbeam.core import Beamformer
 
 DesignsArgument = Annotated[
     Path, typer.Argument(metavar="DESIGN|FOLDER", help="A design file, or a folder of them.")
@@ -30,8 +30,8 @@ GainOption = Annotated[float, typer.Option(metavar="DB", help="The gain of the o
 
 def read_designs(paths: Sequence[Path]) -> tuple[list[Path], list["Beamformer"]]:
     """The files and their designs. A folder stands for all of its own, by look direction."""
-    from ..core import Beamformer
-    from ..core.bank import read_bank
+    from firbeam.core import Beamformer
+    from firbeam.core.bank import read_bank
 
     found: list[tuple[Path, Beamformer]] = []
     for path in paths:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
-from .terminal import DesignArgument, JsonOption, print_json, print_table, spinner
+from firbeam.cli.process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
+from firbeam.cli.terminal import DesignArgument, JsonOption, print_json, print_table, spinner
 
 if TYPE_CHECKING:
-    from ..measured import CheckResult
-    from ..measured.calibration import CalibrationEstimate
+    from firbeam.measured import CheckResult
+    from firbeam.measured.check.calibration import CalibrationEstimate
 
 app = typer.Typer()
 
@@ -40,8 +40,8 @@ def check(
 ) -> None:
     """Check a real array's channels, geometry and order from a recording."""
     with spinner("Checking"):
-        from ..core import Beamformer
-        from ..measured import check_recording
+        from firbeam.core import Beamformer
+        from firbeam.measured import check_recording
 
         result = check_recording(
             Beamformer.load(design),

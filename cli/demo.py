@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .terminal import JsonOption, print_json, spinner
+from firbeam.cli.terminal import JsonOption, print_json, spinner
 
 app = typer.Typer()
 
@@ -29,14 +29,14 @@ def demo(
 ) -> None:
     """Design a beam for speech, and try it on two synthetic voices in a simulated room."""
     with spinner("Demo") as show:
-        from ..core.files import check_folder, write_text
-        from ..design import design, preset
-        from ..plot.demo import demo_page, describe_gains
-        from ..plot.drawing import save_figure
-        from ..plot.report import draw_report
-        from ..simulations import simulate_room
-        from ..simulations.room_result import at_one_loudness
-        from .simulate.tables import print_room
+        from firbeam.cli.simulate.tables import print_room
+        from firbeam.core.files.output import check_folder, write_text
+        from firbeam.design import design, preset
+        from firbeam.plot.drawing import save_figure
+        from firbeam.plot.pages.demo import demo_page, describe_gains
+        from firbeam.plot.panels import draw_report
+        from firbeam.simulations import simulate_room
+        from firbeam.simulations.rooms.result import at_one_loudness
 
         check_folder(output, _FILES)
         beamformer = design(preset("speech"), progress=lambda step: show(f"designing, {step}"))

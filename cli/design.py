@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
-from .terminal import JsonOption, print_error, print_note, print_table, spinner
+from firbeam.cli.process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
+from firbeam.cli.terminal import JsonOption, print_error, print_note, print_table, spinner
 
 if TYPE_CHECKING:
-    from ..core.spec import Spec
+    from firbeam.core.spec import Spec
 
 app = typer.Typer()
 
@@ -31,8 +31,8 @@ def spec(
     ] = None,
 ) -> None:
     """List the presets, or print one to edit."""
-    from ..core.array import array_presets
-    from ..design.preset_specs import preset_file, preset_files
+    from firbeam.core.mic_array import array_presets
+    from firbeam.design.preset_specs import preset_file, preset_files
 
     if name:
         print(preset_file(name).read_text(encoding="utf-8"), end="")
@@ -107,13 +107,13 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Turn a spec, or just an array and a direction, into filter taps."""
-    from ..core.design_file import check_design_path
-    from ..core.errors import InputError, UnmetSpecError
-    from ..design import baselines
-    from ..design.designer import design_prepared
-    from ..design.preparation import prepare
-    from . import spec_options
-    from .verdict import print_verdict
+    from firbeam.cli import spec_options
+    from firbeam.cli.verdict import print_verdict
+    from firbeam.core.design_file import check_design_path
+    from firbeam.core.errors import InputError, UnmetSpecError
+    from firbeam.design.designer import design_prepared
+    from firbeam.design.preparation import prepare
+    from firbeam.design.rivals import baselines
 
     given = spec_options.with_recordings(
         spec_options.spec_from(source, array, look_deg),
@@ -125,7 +125,7 @@ def design(
         raw_channels=raw_channels,
     )
     if steer is not None:
-        from .bank import design_folder
+        from firbeam.cli.bank import design_folder
 
         if print_spec:
             raise InputError("--print-spec is for one design. Leave it out, or leave out --steer.")
@@ -165,8 +165,8 @@ def design(
 def _print_suggestions(wanted: "Spec") -> None:
     from contextlib import suppress
 
-    from ..core.errors import FirbeamError
-    from ..design.remedies import remedies
+    from firbeam.core.errors import FirbeamError
+    from firbeam.design.remedies import remedies
 
     count = 0
     with spinner("Trying changes (Ctrl-C to stop)"), suppress(KeyboardInterrupt, FirbeamError):

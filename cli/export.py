@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from .characters import printable
-from .process import ChannelsOption
-from .terminal import DesignArgument, JsonOption, print_json, print_note, print_table
+from firbeam.cli.characters import printable
+from firbeam.cli.process import ChannelsOption
+from firbeam.cli.terminal import DesignArgument, JsonOption, print_json, print_note, print_table
 
 app = typer.Typer()
 
@@ -40,8 +40,8 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a design for firmware, a sound server or another program."""
-    from .. import runtime
-    from ..core import Beamformer
+    from firbeam import runtime
+    from firbeam.core import Beamformer
 
     beamformer = Beamformer.load(design)
     exported = runtime.export(

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from .chain_options import (
+from firbeam.cli.chain_options import (
     DesignsArgument,
     FollowOption,
     GainOption,
@@ -18,8 +18,8 @@ from .chain_options import (
     TrackOption,
     read_designs,
 )
-from .process import BeamsOption, ChannelsOption
-from .terminal import JsonOption, print_json, print_note, print_table
+from firbeam.cli.process import BeamsOption, ChannelsOption
+from firbeam.cli.terminal import JsonOption, print_json, print_note, print_table
 
 app = typer.Typer()
 
@@ -27,7 +27,7 @@ app = typer.Typer()
 @app.command(epilog="Example: firbeam devices")
 def devices(as_json: JsonOption = False) -> None:
     """List the sound devices."""
-    from .. import runtime
+    from firbeam import runtime
 
     found = runtime.devices()
     if as_json:
@@ -94,10 +94,10 @@ def live(
     as_json: JsonOption = False,
 ) -> None:
     """Run a design on a microphone array, until Ctrl-C."""
-    from ..core.audio.channels import named
-    from ..core.files import check_output
-    from ..runtime import LiveBeam
-    from .meters import print_summary, show_meters
+    from firbeam.cli.meters import print_summary, show_meters
+    from firbeam.core.audio.channels import named
+    from firbeam.core.files.output import check_output
+    from firbeam.runtime import LiveBeam
 
     designs, beams = read_designs([design, *(more_designs or [])])
     for path in filter(None, (record, record_raw, track)):

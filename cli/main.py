@@ -12,9 +12,9 @@ from typing import Annotated
 
 import typer
 
-from . import check, demo, design, export, live, paper, process, report, score, simulate
-from .characters import allow_any_code_page
-from .terminal import library_notes, print_error, print_warning
+from firbeam.cli import check, demo, design, export, live, paper, process, report, score, simulate
+from firbeam.cli.characters import allow_any_code_page
+from firbeam.cli.terminal import library_notes, print_error, print_warning
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -60,7 +60,7 @@ def main() -> None:
         print_error("Out of memory. Try fewer mics, taps or trials.")
         sys.exit(1)
     except Exception as error:
-        from ..core.errors import FirbeamError
+        from firbeam.core.errors import FirbeamError
 
         if not isinstance(error, FirbeamError | OSError):
             raise

@@ -9,8 +9,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from ..runtime import LiveBeam, LiveStatus
-from .terminal import print_note, print_table
+from firbeam.cli.terminal import print_note, print_table
+from firbeam.runtime import LiveBeam, LiveStatus
 
 _REFRESH_S = 0.15
 _RANGE_DB = 80

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .terminal import JsonOption, print_json, print_note, print_table, spinner
+from firbeam.cli.terminal import JsonOption, print_json, print_note, print_table, spinner
 
 if TYPE_CHECKING:
-    from ..design.paper import PaperResult, PaperRow
+    from firbeam.design.paper import PaperResult, PaperRow
 
 app = typer.Typer()
 
@@ -30,8 +30,8 @@ def paper(
     as_json: JsonOption = False,
 ) -> None:
     """Reproduce the tables of Nongpiur and Shpak."""
-    from ..core.files import make_folder
-    from ..design import reproduce_paper
+    from firbeam.core.files.output import make_folder
+    from firbeam.design import reproduce_paper
 
     results = reproduce_paper(example)
     if output:
@@ -51,8 +51,8 @@ def paper(
             print(*_remarks(number, done), sep="\n", end="\n\n")
         print("Delay and deviation are in samples.")
     if output:
-        from ..plot.drawing import save_figure
-        from ..plot.paper import draw_example
+        from firbeam.plot.drawing import save_figure
+        from firbeam.plot.paper import draw_example
 
         for number, done in by_example.items():
             save_figure(draw_example(done), output / f"example-{number}.png")

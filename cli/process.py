@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .chain_options import (
+from firbeam.cli.chain_options import (
     DesignsArgument,
     FollowOption,
     GainOption,
@@ -14,7 +14,7 @@ from .chain_options import (
     TrackOption,
     read_designs,
 )
-from .terminal import progress_bar
+from firbeam.cli.terminal import progress_bar
 
 app = typer.Typer()
 
@@ -73,8 +73,8 @@ def process(
     raw_channels: RawChannelsOption = None,
 ) -> None:
     """Run a design on a recording or a pipe."""
-    from ..core.files import check_output
-    from ..runtime import process_file
+    from firbeam.core.files.output import check_output
+    from firbeam.runtime import process_file
 
     designs, beams = read_designs([design, *(more_designs or [])])
     if output != "-":

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .chain_options import DesignsArgument
-from .terminal import JsonOption, print_json, print_note, spinner
+from firbeam.cli.chain_options import DesignsArgument
+from firbeam.cli.terminal import JsonOption, print_json, print_note, spinner
 
 app = typer.Typer()
 
@@ -35,13 +35,13 @@ def report(
     """Show each limit beside what a design achieves."""
     from dataclasses import replace
 
-    from ..core import Beamformer, InputError
-    from ..core.files import check_output
-    from .spec_options import load_spec, spec_files
-    from .tables import figures_json, print_figures
+    from firbeam.cli.spec_options import load_spec, spec_files
+    from firbeam.cli.tables import figures_json, print_figures
+    from firbeam.core import Beamformer, InputError
+    from firbeam.core.files.output import check_output
 
     if design.is_dir():
-        from .bank import report_folder
+        from firbeam.cli.bank import report_folder
 
         if spec or mismatch or audio:
             raise InputError("--spec, --mismatch and --audio are for one design. Name its file.")
@@ -49,7 +49,7 @@ def report(
         return
     beamformer, inputs = Beamformer.load(design), [design]
     if spec:
-        from ..design import complete
+        from firbeam.design import complete
 
         beamformer = replace(
             beamformer, spec=complete(wanted := beamformer.filled_in(load_spec(spec)))
@@ -60,7 +60,7 @@ def report(
     if (mismatch or audio) and not (output and output.suffix.lower() == ".html"):
         raise InputError("--mismatch and --audio add to the HTML page. Give -o FILE.html too.")
     if output:
-        from ..plot.page import save_report
+        from firbeam.plot.pages.design import save_report
 
         check_output(output, inputs)
         with spinner("Drawing"):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .terminal import JsonOption, print_json, print_table, spinner
+from firbeam.cli.terminal import JsonOption, print_json, print_table, spinner
 
 app = typer.Typer()
 
@@ -32,8 +32,8 @@ def score(
 ) -> None:
     """Judge beams on a real recording, band by band, beside one of its mics."""
     with spinner("Scoring"):
-        from .. import measured
-        from ..plot.tables import GAIN_HEADINGS, cell, gain_cells
+        from firbeam import measured
+        from firbeam.plot.tables import GAIN_HEADINGS, cell, gain_cells
 
         own, *scores = measured.score(
             recording, beams, reference=reference, mic=mic, channels=channels

@@ -4,19 +4,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..core import Array, InputError
-from ..core.array import array_presets
-from ..core.files import read_toml
-from ..core.ranges import show
-from ..core.spec import Spec, geometry_file
-from ..core.spec_tables import Beam
+from firbeam.core import Array, InputError
+from firbeam.core.files.text import read_toml
+from firbeam.core.mic_array import array_presets
+from firbeam.core.spec import Spec
+from firbeam.core.spec.ranges import show
+from firbeam.core.spec.spec import geometry_file
+from firbeam.core.spec.tables import Beam
 
 
 def load_spec(source: str) -> Spec:
     """A spec file, or else the preset of that name."""
     if _is_a_file_name(source):
         return Spec.load(source)
-    from ..design import preset
+    from firbeam.design import preset
 
     try:
         return preset(source)
@@ -52,7 +53,7 @@ def spec_files(source: str, spec: Spec) -> list[Path]:
     path = Path(source)
     files = [path, *spec.files]
     if spec.responses:
-        from ..measured.response_files import files_of
+        from firbeam.measured.responses.formats import files_of
 
         files += files_of(spec.responses)
     with suppress(InputError):  # a preset's name, or itself a geometry file

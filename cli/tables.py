@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..core.beamformer import Beamformer
-from ..core.tables import figure_rows, limit_table, summary
-from ..plot.tables import describe_self_check, self_check_table
-from .terminal import print_table
+from firbeam.cli.terminal import print_table
+from firbeam.core.analysis.tables import figure_rows, limit_table, summary
+from firbeam.core.beamformer import Beamformer
+from firbeam.plot.tables import describe_self_check, self_check_table
 
 
 def print_figures(beamformer: Beamformer) -> None:

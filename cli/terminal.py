@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .characters import encodable, printable
+from firbeam.cli.characters import encodable, printable
 
 DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]

@@ -5,16 +5,16 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import TypeVar
 
-from ..core import Beamformer, FirbeamError
-from ..core.beamformer import spec_of
-from ..core.spec import Spec
-from ..core.tables import directivity_name
-from ..design import Comparison, Headroom, compare, headroom
-from ..design.explain import is_off_centre
-from ..design.lengths import CLOSE_DB
-from ..plot.tables import cell
-from .tables import figures_json, print_figures
-from .terminal import print_json, print_table, print_warning, spinner
+from firbeam.cli.tables import figures_json, print_figures
+from firbeam.cli.terminal import print_json, print_table, print_warning, spinner
+from firbeam.core import Beamformer, FirbeamError
+from firbeam.core.analysis.tables import directivity_name
+from firbeam.core.beamformer import spec_of
+from firbeam.core.spec import Spec
+from firbeam.design import Comparison, Headroom, compare, headroom
+from firbeam.design.diagnose.explain import is_off_centre
+from firbeam.design.lengths import CLOSE_DB
+from firbeam.plot.tables import cell
 
 _Result = TypeVar("_Result")
 

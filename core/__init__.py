@@ -1,12 +1,12 @@
 """Arrays, beamformers and their figures: what every other part of firbeam shares."""
 
-from .array import Array, Stream
-from .bank import load_bank, save_bank
-from .bank_figures import BankFigures, measure_bank
-from .beamformer import Beamformer, measure
-from .errors import FirbeamError, FirbeamWarning, InputError, UnmetSpecError
-from .figures import Figures, Limit
-from .self_check import SelfCheck
+from firbeam.core.analysis.figures import Figures, Limit
+from firbeam.core.analysis.self_check import SelfCheck
+from firbeam.core.bank import load_bank, save_bank
+from firbeam.core.bank_figures import BankFigures, measure_bank
+from firbeam.core.beamformer import Beamformer, measure
+from firbeam.core.errors import FirbeamError, FirbeamWarning, InputError, UnmetSpecError
+from firbeam.core.mic_array import Array, Stream
 
 __all__ = [
     "Array",

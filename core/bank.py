@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .beamformer import Beamformer, spec_of
-from .errors import InputError
-from .files import check_folder, make_folder, whole_file
-from .types import FilePath, Floats, Range
+from firbeam.core.aliases import FilePath, Floats, Range
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.errors import InputError
+from firbeam.core.files.output import check_folder, make_folder, whole_file
 
 MAX_BEAMS = 72
 _SAME_PLACE_M = 1e-4

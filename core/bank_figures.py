@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .bank import check_bank, look_deg
-from .beamformer import Beamformer, spec_of
-from .brief import brief
-from .figures import band_samples_hz
-from .propagation import towards
-from .response import group_delay_samples, response
-from .types import Floats
-from .units import to_db
+from firbeam.core.acoustics.propagation import towards
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.figures import band_samples_hz
+from firbeam.core.analysis.response import group_delay_samples, response
+from firbeam.core.bank import check_bank, look_deg
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.brief import brief
+from firbeam.core.dsp.decibels import to_db
 
 _STEP_DEG = 0.25
 _OPEN_SIDE = 1.5  # a gap this much wider than all the others is outside the bank

@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import ConfigDict, Field
 from threadpoolctl import threadpool_limits
 
-from . import response, tables
-from .acoustics import Acoustics
-from .array import Array, SampleRate, number_table
-from .design_file import REQUIRED_KEYS, read_design, write_design
-from .errors import InputError, warn
-from .figures import Figures, figures_of
-from .model import Model, Number, in_file
-from .propagation import Propagation, SoundField, towards
-from .self_check import SelfCheck
-from .sizes import check_size, middle_wavelength_m
-from .spec import Spec
-from .spec_values import SpeedOfSound
-from .types import Complexes, FilePath, Floats
+from firbeam.core.acoustics.model import Acoustics
+from firbeam.core.acoustics.propagation import Propagation, SoundField, towards
+from firbeam.core.aliases import Complexes, FilePath, Floats
+from firbeam.core.analysis import response, tables
+from firbeam.core.analysis.figures import Figures, figures_of
+from firbeam.core.analysis.self_check import SelfCheck
+from firbeam.core.design_file import REQUIRED_KEYS, read_design, write_design
+from firbeam.core.errors import InputError, warn
+from firbeam.core.files.schema import Model, Number, in_file
+from firbeam.core.mic_array import Array, SampleRate, number_table
+from firbeam.core.sizes import check_size, middle_wavelength_m
+from firbeam.core.spec import Spec
+from firbeam.core.spec.values import SpeedOfSound
 
 MAX_LENGTH = 65_536
 MAX_TAP = 1e12

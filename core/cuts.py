@@ -6,12 +6,12 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from .beamformer import Beamformer, spec_of
-from .errors import InputError
-from .propagation import towards
-from .regions import Region
-from .spec import Spec
-from .types import Floats, Range
+from firbeam.core.acoustics.propagation import towards
+from firbeam.core.aliases import Floats, Range
+from firbeam.core.analysis.regions import Region
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.errors import InputError
+from firbeam.core.spec import Spec
 
 CutName: TypeAlias = Literal["azimuth", "elevation"]
 

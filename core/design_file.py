@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError
-from .files import check_output, read_json, write_text
-from .learned import Learned
-from .model import Model, in_file, nearest
-from .response_set import ResponseSet
-from .spec import Spec
-from .types import FilePath
+from firbeam.core.acoustics.learned import Learned
+from firbeam.core.acoustics.response_set import ResponseSet
+from firbeam.core.aliases import FilePath
+from firbeam.core.errors import InputError
+from firbeam.core.files.output import check_output, write_text
+from firbeam.core.files.schema import Model, in_file, nearest
+from firbeam.core.files.text import read_json
+from firbeam.core.spec import Spec
 
 FORMAT_VERSION = 2
 REQUIRED_KEYS = ("sample_rate_hz", "speed_of_sound_m_s", "positions_m", "taps", "delay_samples")

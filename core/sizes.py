@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .errors import InputError
-from .types import Floats, Range
+from firbeam.core.aliases import Floats, Range
+from firbeam.core.errors import InputError
 
 SPEECH_WAVELENGTH_M = 0.343
 

@@ -3,9 +3,9 @@
 import sys
 from types import ModuleType
 
-from ..core.beamformer import Beamformer
-from ..core.spec import Spec
-from ..core.spec_tables import (
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.spec import Spec
+from firbeam.core.spec.tables import (
     Beam,
     Calibration,
     Passband,
@@ -14,15 +14,15 @@ from ..core.spec_tables import (
     Stopband,
     Tolerance,
 )
-from .bank import design_bank
-from .baselines import baseline
-from .bounds import Headroom, headroom
-from .comparison import Comparison, compare
-from .designer import Progress, design
-from .paper import PaperResult, reproduce_paper
-from .preparation import complete
-from .preset_specs import preset
-from .remedies import Suggestion, suggest
+from firbeam.design.bank import design_bank
+from firbeam.design.designer import Progress, design
+from firbeam.design.diagnose.bounds import Headroom, headroom
+from firbeam.design.paper import PaperResult, reproduce_paper
+from firbeam.design.preparation import complete
+from firbeam.design.preset_specs import preset
+from firbeam.design.remedies import Suggestion, suggest
+from firbeam.design.rivals.baselines import baseline
+from firbeam.design.rivals.comparison import Comparison, compare
 
 __all__ = [
     "Beam",

@@ -8,18 +8,18 @@ from itertools import combinations
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.bank import MAX_BEAMS, look_deg
-from ..core.bank_figures import look_delay_samples, look_level_db
-from ..core.beamformer import Beamformer, spec_of
-from ..core.errors import InputError, UnmetSpecError, warn
-from ..core.spec import Spec
-from ..core.units import from_db
-from . import baselines
-from .designer import Progress, design_to_the_end, with_taps_chosen
-from .lengths import ample_taps
-from .preparation import complete
-from .symmetry import mic_order
-from .turning import line_azimuth_deg, turned
+from firbeam.core.bank import MAX_BEAMS, look_deg
+from firbeam.core.bank_figures import look_delay_samples, look_level_db
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.dsp.decibels import from_db
+from firbeam.core.errors import InputError, UnmetSpecError, warn
+from firbeam.core.spec import Spec
+from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
+from firbeam.design.lengths import ample_taps
+from firbeam.design.preparation import complete
+from firbeam.design.problem.symmetry import mic_order
+from firbeam.design.rivals import baselines
+from firbeam.design.turning import line_azimuth_deg, turned
 
 _SAME_DEG = 0.1
 _SAME_LEVEL_DB = 0.02

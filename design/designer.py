@@ -8,24 +8,29 @@ from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from ..core.beamformer import Beamformer
-from ..core.errors import FirbeamWarning, UnmetSpecError
-from ..core.figures import SLACK_DB
-from ..core.spec import Spec
-from . import phase_search
-from .basis import Basis
-from .bounds import Conflict
-from .constraints import gain_range, limits
-from .effort import sized_basis, status
-from .exchange import Iterate, best_of, iterates
-from .explain import array_conflict, is_far_off, refuse_if_impossible, why_no_design
-from .flat_delay import flatten
-from .least_noise import least_noise
-from .lengths import Trial, fewest_taps
-from .objectives import LeastError
-from .preparation import Prepared, prepare
-from .self_check import self_checked
-from .solver import SolverError
+from firbeam.core.analysis.figures import SLACK_DB
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.errors import FirbeamWarning, UnmetSpecError
+from firbeam.core.spec import Spec
+from firbeam.design import phase_search
+from firbeam.design.diagnose.bounds import Conflict
+from firbeam.design.diagnose.explain import (
+    array_conflict,
+    is_far_off,
+    refuse_if_impossible,
+    why_no_design,
+)
+from firbeam.design.lengths import Trial, fewest_taps
+from firbeam.design.preparation import Prepared, prepare
+from firbeam.design.problem.basis import Basis
+from firbeam.design.problem.constraints import gain_range, limits
+from firbeam.design.problem.least_noise import least_noise
+from firbeam.design.problem.objectives import LeastError
+from firbeam.design.rivals.self_check import self_checked
+from firbeam.design.solve.clarabel_solver import SolverError
+from firbeam.design.solve.exchange import Iterate, best_of, iterates
+from firbeam.design.solve.flat_delay import flatten
+from firbeam.design.solve.workload import sized_basis, status
 
 Progress: TypeAlias = Callable[[str], None]
 

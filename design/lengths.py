@@ -5,18 +5,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..core.beamformer import Beamformer
-from ..core.figures import SLACK_DB
-from ..core.spec import Spec
-from .bounds import LeastNoise, least_ripple_db
-from .constraints import limits
-from .effort import MAX_TAPS_IN_ALL, sized_basis, status
-from .exchange import Iterate, iterates
-from .explain import array_conflict
-from .least_noise import least_noise
-from .objectives import LeastError
-from .program import Solution
-from .solver import SolverError
+from firbeam.core.analysis.figures import SLACK_DB
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.spec import Spec
+from firbeam.design.diagnose.bounds import LeastNoise, least_ripple_db
+from firbeam.design.diagnose.explain import array_conflict
+from firbeam.design.problem.constraints import limits
+from firbeam.design.problem.least_noise import least_noise
+from firbeam.design.problem.objectives import LeastError
+from firbeam.design.problem.program import Solution
+from firbeam.design.solve.clarabel_solver import SolverError
+from firbeam.design.solve.exchange import Iterate, iterates
+from firbeam.design.solve.workload import MAX_TAPS_IN_ALL, sized_basis, status
 
 CLOSE_DB = 0.1
 _LENGTHS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)

@@ -4,16 +4,16 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..core.array import Array
-from ..core.beamformer import Beamformer, spec_of
-from ..core.brief import brief
-from ..core.errors import InputError
-from ..core.figures import band_samples_hz, passband_error
-from ..core.spec import Spec
-from .baselines import baseline
-from .constraints import gain_range
-from .designer import design_to_the_end
-from .preset_specs import preset
+from firbeam.core.analysis.figures import band_samples_hz, passband_error
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.brief import brief
+from firbeam.core.errors import InputError
+from firbeam.core.mic_array import Array
+from firbeam.core.spec import Spec
+from firbeam.design.designer import design_to_the_end
+from firbeam.design.preset_specs import preset
+from firbeam.design.problem.constraints import gain_range
+from firbeam.design.rivals.baselines import baseline
 
 QUARTER_DELAY_SAMPLES = 4.75
 UNEVEN_LINE_M = -0.12, -0.085, -0.035, 0.005, 0.03, 0.08, 0.12

@@ -12,23 +12,30 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from ..core import regions
-from ..core.beamformer import Beamformer
-from ..core.figures import SLACK_DB
-from ..core.phase_errors import is_mostly_phase
-from ..core.spec import Spec
-from ..core.types import Complexes, Floats, Indices, Range
-from ..core.units import from_db
-from .basis import Basis
-from .bounds import conflict
-from .constraints import Constraint, GainCap, Loss, PassbandCeiling, PassbandFloor, limits
-from .exchange import Iterate, iterates
-from .fitting import fitted
-from .least_noise import least_noise
-from .objectives import LeastError
-from .program import Solution
-from .proof import lowest_gains
-from .solver import SolverError
+from firbeam.core.aliases import Complexes, Floats, Indices, Range
+from firbeam.core.analysis import regions
+from firbeam.core.analysis.figures import SLACK_DB
+from firbeam.core.analysis.phase_errors import is_mostly_phase
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.dsp.decibels import from_db
+from firbeam.core.spec import Spec
+from firbeam.design.diagnose.bounds import conflict
+from firbeam.design.diagnose.proof import lowest_gains
+from firbeam.design.problem.basis import Basis
+from firbeam.design.problem.constraints import (
+    Constraint,
+    GainCap,
+    Loss,
+    PassbandCeiling,
+    PassbandFloor,
+    limits,
+)
+from firbeam.design.problem.fitting import fitted
+from firbeam.design.problem.least_noise import least_noise
+from firbeam.design.problem.objectives import LeastError
+from firbeam.design.problem.program import Solution
+from firbeam.design.solve.clarabel_solver import SolverError
+from firbeam.design.solve.exchange import Iterate, iterates
 
 _MICS_RANKED = 8
 _MICS_TRIED = 3

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..core.errors import InputError
-from ..core.peaks import Grid
-from ..core.regions import everywhere
-from ..core.spec import Spec
-from ..core.spec_review import reviewed
-from ..core.types import Floats
-from ..core.units import to_db
-from ..measured.held_back import HeldBack
-from ..measured.learning import learn
-from ..measured.responses import check_covered, with_responses
-from ..measured.takes import lowest_rate_hz
-from .effort import check_size
-from .lengths import taps_to_learn
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.peaks import Grid
+from firbeam.core.analysis.regions import everywhere
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import InputError
+from firbeam.core.spec import Spec
+from firbeam.core.spec.review import reviewed
+from firbeam.design.lengths import taps_to_learn
+from firbeam.design.solve.workload import check_size
+from firbeam.measured.learning.held_back import HeldBack
+from firbeam.measured.learning.learn import learn
+from firbeam.measured.learning.takes import lowest_rate_hz
+from firbeam.measured.responses.reading import check_covered, with_responses
 
 
 class Prepared(NamedTuple):

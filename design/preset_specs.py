@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..core.errors import InputError
-from ..core.model import nearest
-from ..core.spec import Spec
+from firbeam.core.errors import InputError
+from firbeam.core.files.schema import nearest
+from firbeam.core.spec import Spec
 
 
 def preset_files() -> dict[str, Path]:

@@ -10,17 +10,17 @@ from typing import TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from ..core.brief import brief
-from ..core.errors import FirbeamError, FirbeamWarning, InputError
-from ..core.figures import SLACK_DB
-from ..core.spec import Spec
-from . import changes
-from .bounds import Conflict, conflict
-from .changes import Change, Ladder
-from .constraints import GainCap, NoiseGainCap, WhiteNoiseGain
-from .designer import design_to_the_end, with_taps_chosen
-from .explain import GUILTY, array_conflict, is_far_off
-from .preparation import prepare
+from firbeam.core.analysis.figures import SLACK_DB
+from firbeam.core.brief import brief
+from firbeam.core.errors import FirbeamError, FirbeamWarning, InputError
+from firbeam.core.spec import Spec
+from firbeam.design.designer import design_to_the_end, with_taps_chosen
+from firbeam.design.diagnose import changes
+from firbeam.design.diagnose.bounds import Conflict, conflict
+from firbeam.design.diagnose.changes import Change, Ladder
+from firbeam.design.diagnose.explain import GUILTY, array_conflict, is_far_off
+from firbeam.design.preparation import prepare
+from firbeam.design.problem.constraints import GainCap, NoiseGainCap, WhiteNoiseGain
 
 _ATTEMPTS = 4
 _MOST_PAIRS = 3

@@ -2,13 +2,13 @@
 
 from typing import TypeVar
 
-from ..core.array import principal_axes
-from ..core.errors import InputError, warn
-from ..core.propagation import angles_deg
-from ..core.ranges import unwrap
-from ..core.spec import Spec
-from ..core.spec_tables import Passband, Stopband
-from ..core.types import Range
+from firbeam.core.acoustics.propagation import angles_deg
+from firbeam.core.aliases import Range
+from firbeam.core.errors import InputError, warn
+from firbeam.core.mic_array import principal_axes
+from firbeam.core.spec import Spec
+from firbeam.core.spec.ranges import unwrap
+from firbeam.core.spec.tables import Passband, Stopband
 
 _Zone = TypeVar("_Zone", Passband, Stopband)
 

@@ -3,8 +3,9 @@
 Simulated takes stand in for yours: mismatched mics in a living room, with a fan.
 """
 
-import firbeam
 import numpy as np
+
+import firbeam
 
 spec = firbeam.Spec(
     sample_rate_hz=8000,

@@ -5,8 +5,9 @@ Simulated responses stand in for a SOFA file or a turntable: four mics that each
 
 from pathlib import Path
 
-import firbeam
 import numpy as np
+
+import firbeam
 from firbeam.design import complete
 
 array = firbeam.Array.circle(4, radius_m=0.03)

@@ -1,7 +1,8 @@
 """What a real array hears."""
 
-from ..core.self_check import BandGain
-from .check import CheckResult, check_recording
-from .score_files import BeamScore, score
+from firbeam.core.analysis.self_check import BandGain
+from firbeam.measured.check.recording import check_recording
+from firbeam.measured.check.result import CheckResult
+from firbeam.measured.scoring.beams import BeamScore, score
 
 __all__ = ["BandGain", "BeamScore", "CheckResult", "check_recording", "score"]

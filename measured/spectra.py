@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..core.types import Complexes, Floats, Range
-from .windows import hann
+from firbeam.core.aliases import Complexes, Floats, Range
+from firbeam.core.dsp.windows import hann
 
 FRAME_S = 0.032
 SPEECH_HZ = (300.0, 3400.0)  # where a frame's level is taken

@@ -7,11 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .bank import save_bank_report
-    from .by_frequency import band_gain, directivity, group_delay, passbands, stopbands, wng
-    from .geometry import mics
-    from .page import save_report
-    from .patterns import beampattern, polar, sphere
+    from firbeam.plot.by_frequency import (
+        band_gain,
+        directivity,
+        group_delay,
+        passbands,
+        stopbands,
+        wng,
+    )
+    from firbeam.plot.geometry import mics
+    from firbeam.plot.pages.bank import save_bank_report
+    from firbeam.plot.pages.design import save_report
+    from firbeam.plot.patterns import beampattern, polar, sphere
 
 __all__ = [
     "band_gain",
@@ -33,7 +40,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         # Imported on first use, because Matplotlib would slow every command's start.
         for home in (
-            ("patterns", "by_frequency", "geometry", "page", "bank") if name in __all__ else ()
+            ("patterns", "by_frequency", "geometry", "pages.design", "pages.bank")
+            if name in __all__
+            else ()
         ):
             if found := getattr(import_module(f".{home}", __name__), name, None):
                 return found

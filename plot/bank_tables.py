@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..core.bank_figures import BankFigures
-from ..core.beamformer import Beamformer
-from ..core.tables import Table, summary
-from .tables import cell
+from firbeam.core.analysis.tables import Table, summary
+from firbeam.core.bank_figures import BankFigures
+from firbeam.core.beamformer import Beamformer
+from firbeam.plot.tables import cell
 
 
 def bank_summary(beams: Sequence[Beamformer]) -> str:

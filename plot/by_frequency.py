@@ -5,15 +5,15 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..core import curves, response
-from ..core.beamformer import Beamformer, spec_of
-from ..core.errors import InputError
-from ..core.spec import Spec
-from ..core.tables import directivity_name
-from ..core.types import Floats, Range
-from ..core.units import to_db
-from . import drawing
-from .drawing import HZ, LIMIT_STYLE, axes_or_new, frequencies, is_wide, log_frequency
+from firbeam.core.aliases import Floats, Range
+from firbeam.core.analysis import response
+from firbeam.core.analysis.tables import directivity_name
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import InputError
+from firbeam.core.spec import Spec
+from firbeam.plot import curves, drawing
+from firbeam.plot.drawing import HZ, LIMIT_STYLE, axes_or_new, frequencies, is_wide, log_frequency
 
 
 def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from ..core.errors import InputError
-from ..core.files import check_output, whole_file
-from ..core.types import FilePath, Floats, Range
+from firbeam.core.aliases import FilePath, Floats, Range
+from firbeam.core.errors import InputError
+from firbeam.core.files.output import check_output, whole_file
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 LIMIT_STYLE: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth": 1.2}

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..core.array import Array, principal_axes
-from ..core.beamformer import Beamformer
-from ..core.errors import InputError
-from ..core.spec import Spec
-from .drawing import axes_or_new, label
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.errors import InputError
+from firbeam.core.mic_array import Array, principal_axes
+from firbeam.core.spec import Spec
+from firbeam.plot.drawing import axes_or_new, label
 
 
 def mics(array: Array | Spec | Beamformer, ax: Axes | None = None) -> Axes:

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..core.beamformer import spec_of
-from ..core.figures import band_samples_hz
-from ..core.units import to_db
-from ..design.paper import PaperResult
-from .drawing import LIMIT_STYLE, label, new_figure
+from firbeam.core.analysis.figures import band_samples_hz
+from firbeam.core.beamformer import spec_of
+from firbeam.core.dsp.decibels import to_db
+from firbeam.design.paper import PaperResult
+from firbeam.plot.drawing import LIMIT_STYLE, label, new_figure
 
 _FLAT_SAMPLES = 1e-7  # where exactly linear phase is drawn on a logarithmic axis
 

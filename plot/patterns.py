@@ -11,14 +11,22 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
-from ..core.beamformer import Beamformer
-from ..core.cuts import Cut, CutName
-from ..core.errors import InputError
-from ..core.propagation import all_angles_deg, towards
-from ..core.regions import Region
-from ..core.types import Floats
-from .drawing import HZ, axes_or_new, frequencies, is_wide, label, log_frequency, whole_spectrum_hz
-from .views import View
+from firbeam.core.acoustics.propagation import all_angles_deg, towards
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.regions import Region
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.cuts import Cut, CutName
+from firbeam.core.errors import InputError
+from firbeam.plot.drawing import (
+    HZ,
+    axes_or_new,
+    frequencies,
+    is_wide,
+    label,
+    log_frequency,
+    whole_spectrum_hz,
+)
+from firbeam.plot.views import View
 
 _DEPTH_DB, _TOP_DB = -30, 3
 _COLOURS = {"Passband": "black", "Stopband": "tab:red"}

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from ..simulations import MismatchResult, RoomResult
-from ..simulations.mismatch import Unit
-from ..simulations.scores import Score
-from .tables import GAIN_HEADINGS, Table, cell, level_range
+from firbeam.core.analysis.tables import Table
+from firbeam.plot.tables import GAIN_HEADINGS, cell, level_range
+from firbeam.simulations import MismatchResult, RoomResult
+from firbeam.simulations.anechoic.mismatch import Unit
+from firbeam.simulations.rooms.scores import Score
 
 
 def mismatch_table(result: MismatchResult) -> Table:

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, MaxNLocator, MultipleLocator
 
-from ..core.beamformer import spec_of
-from ..core.cuts import Cut
-from ..core.types import Floats
-from ..simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
-from .drawing import LIMIT_STYLE, label, new_figure
-from .simulation_tables import describe_room, describe_units, room_scores
-from .views import View
+from firbeam.core.aliases import Floats
+from firbeam.core.beamformer import spec_of
+from firbeam.core.cuts import Cut
+from firbeam.plot.drawing import LIMIT_STYLE, label, new_figure
+from firbeam.plot.simulation_tables import describe_room, describe_units, room_scores
+from firbeam.plot.views import View
+from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
 
 _FLOOR_DB = -40
 _PANEL_IN = 4.3, 3.5

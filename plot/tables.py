@@ -1,8 +1,8 @@
 """Gains on recordings as rows of text, for the terminal and for the HTML report."""
 
-from ..core.self_check import BandGain, SelfCheck
-from ..core.tables import Table as Table
-from ..core.types import Range
+from firbeam.core.aliases import Range
+from firbeam.core.analysis.self_check import BandGain, SelfCheck
+from firbeam.core.analysis.tables import Table
 
 GAIN_HEADINGS = "Band gain, dB", "Speech level, dB"
 

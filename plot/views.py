@@ -7,17 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from ..core import regions
-from ..core.beamformer import Beamformer, check_is_beamformer, spec_of
-from ..core.errors import InputError
-from ..core.propagation import Propagation
-from ..core.regions import Region
-from ..core.response import response
-from ..core.spec import Spec
-from ..core.spec_tables import Zone
-from ..core.types import Floats, Range
-from ..core.units import to_db
-from ..measured.responses import FAR_DEG
+from firbeam.core.acoustics.propagation import Propagation
+from firbeam.core.aliases import Floats, Range
+from firbeam.core.analysis import regions
+from firbeam.core.analysis.regions import Region
+from firbeam.core.analysis.response import response
+from firbeam.core.beamformer import Beamformer, check_is_beamformer, spec_of
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import InputError
+from firbeam.core.spec import Spec
+from firbeam.core.spec.tables import Zone
+from firbeam.measured.responses.reading import FAR_DEG
 
 _CHUNK = 2**21
 

@@ -1,12 +1,12 @@
 """Taps and audio in, audio out: on blocks, files, pipes, sound cards and other programs."""
 
-from ..core.audio.files import read_audio, write_audio
-from .chain import Chain
-from .export import Exported, export
-from .live import Device, LiveBeam, LiveStatus, devices
-from .offline import process_file
-from .processor import Processor
-from .track import Switch
+from firbeam.core.audio.files import read_audio, write_audio
+from firbeam.runtime.chain import Chain
+from firbeam.runtime.export import Exported, export
+from firbeam.runtime.live import Device, LiveBeam, LiveStatus, devices
+from firbeam.runtime.offline import process_file
+from firbeam.runtime.processor import Processor
+from firbeam.runtime.track import Switch
 
 __all__ = [
     "Chain",

@@ -15,18 +15,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ..core import Beamformer, InputError
-from ..core.audio.files import checked_rate
-from ..core.audio.pcm import silence_non_finite
-from ..core.bank import check_bank, gaps_deg, look_deg
-from ..core.units import from_db
-from .choice import Choice
-from .convolution import Samples
-from .device_rate import at_rate
-from .post_filter import PostFilter
-from .processor import Processor, as_beams, checked_block, unchecked
-from .stages import Stage, StagedBeams
-from .track import Switch
+from firbeam.core import Beamformer, InputError
+from firbeam.core.audio.files import checked_rate
+from firbeam.core.audio.pcm import silence_non_finite
+from firbeam.core.bank import check_bank, gaps_deg, look_deg
+from firbeam.core.dsp.decibels import from_db
+from firbeam.runtime.convolution.methods import Samples
+from firbeam.runtime.device_rate import at_rate
+from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
+from firbeam.runtime.stages.choice import Choice
+from firbeam.runtime.stages.loop import Stage, StagedBeams
+from firbeam.runtime.stages.post_filter import PostFilter
+from firbeam.runtime.track import Switch
 
 POST_FILTER_DB = 10.0
 _MOST_DB = 60

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from ..core import Beamformer
+from firbeam.core import Beamformer
 
 # From 0.85 to 1.15 of the Nyquist frequency. The depth leaves room for filters that are loud one
 # by one and quiet only in sum, since their images above that frequency no longer cancel.

@@ -7,18 +7,18 @@ from typing import Unpack
 
 import numpy as np
 
-from ..core import Beamformer, InputError
-from ..core.audio.channels import Channels
-from ..core.audio.decoders import STANDARD_STREAM
-from ..core.audio.encoders import encode
-from ..core.audio.files import Paths, as_paths, monitored, open_audio, raw_format, resampled
-from ..core.audio.pcm import Block
-from ..core.files import check_output, write_text
-from ..core.types import FilePath
-from .chain import Chain, Options
-from .gain import warn_if_amplifying
-from .processor import as_beams
-from .track import TRACK_HEADER, check_track, track_rows
+from firbeam.core import Beamformer, InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.channels import Channels
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.encoders import encode
+from firbeam.core.audio.files import Paths, as_paths, monitored, open_audio, raw_format, resampled
+from firbeam.core.audio.pcm import Block
+from firbeam.core.files.output import check_output, write_text
+from firbeam.runtime.amplification import warn_if_amplifying
+from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.processor import as_beams
+from firbeam.runtime.track import TRACK_HEADER, check_track, track_rows
 
 
 def process_file(

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ..core import Beamformer, InputError
-from .convolution import (
+from firbeam.core import Beamformer, InputError
+from firbeam.runtime.convolution.matrix_fft import MatrixFftConvolution
+from firbeam.runtime.convolution.methods import (
     SHORT_BLOCK,
     Convolution,
     FftConvolution,
@@ -16,7 +17,6 @@ from .convolution import (
     ShortBlockConvolution,
     Step,
 )
-from .matrix_fft import MatrixFftConvolution
 
 _MAX_PLANS = 256
 _MAX_MATRIX_LENGTH = 128  # taps; beyond this, FFTs win

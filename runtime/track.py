@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core import InputError
-from ..core.files import check_output
-from ..core.types import FilePath
+from firbeam.core import InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.files.output import check_output
 
 
 class Switch(NamedTuple):

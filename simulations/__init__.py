@@ -1,12 +1,17 @@
 """How a design behaves in air, as pyroomacoustics simulates it."""
 
-from ..core.spec_tables import Tolerance
-from ..measured import CheckResult, check_recording
-from .far_field import FarFieldResult, simulate_far_field
-from .mismatch import FloorResult, MismatchResult, simulate_mismatch, sweep_wng_floor
-from .room import simulate_room, simulate_rooms
-from .room_result import RoomResult
-from .scene import Scene, Source
+from firbeam.core.spec.tables import Tolerance
+from firbeam.measured import CheckResult, check_recording
+from firbeam.simulations.anechoic.far_field import FarFieldResult, simulate_far_field
+from firbeam.simulations.anechoic.mismatch import (
+    FloorResult,
+    MismatchResult,
+    simulate_mismatch,
+    sweep_wng_floor,
+)
+from firbeam.simulations.rooms.result import RoomResult
+from firbeam.simulations.rooms.scene import Scene, Source
+from firbeam.simulations.rooms.simulate import simulate_room, simulate_rooms
 
 __all__ = [
     "CheckResult",

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import convolution_matrix
 from scipy.signal import firwin, kaiserord
 
-from ..core.types import Floats
+from firbeam.core.aliases import Floats
 
 Point: TypeAlias = tuple[float, float, float]
 

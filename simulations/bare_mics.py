@@ -3,9 +3,9 @@
 import warnings
 from dataclasses import replace
 
-from ..core.array import Array
-from ..core.beamformer import Beamformer
-from ..core.errors import FirbeamWarning
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.errors import FirbeamWarning
+from firbeam.core.mic_array import Array
 
 
 def on_bare_mics(beamformer: Beamformer) -> Beamformer:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.fft import next_fast_len
 from scipy.signal import hilbert
 
-from ..core.errors import InputError
-from ..core.spec_tables import Tolerance
-from ..core.types import Complexes, Floats
-from ..core.units import from_db
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.decibels import from_db
+from firbeam.core.errors import InputError
+from firbeam.core.spec.tables import Tolerance
 
 # A constant phase shift rings on both sides of a sound, and needs this much silence there.
 RINGING_FRAMES = 512

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from ..core.errors import FirbeamError, InputError
+from firbeam.core.errors import FirbeamError, InputError
 
 Progress: TypeAlias = Callable[[int, int], None]  # done, total
 

@@ -12,6 +12,8 @@ from hypothesis import settings
 # The suite runs on two workers; more BLAS threads than cores only slows it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+pytest_plugins = ["beam_fixtures", "device_fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+import pytest
+from interface import broken, command_line, json_keys, python_names
+
 import firbeam.core
 import firbeam.design
-import pytest
 from firbeam.cli import report
-from interface import broken, command_line, json_keys, python_names
 
 RELEASED = {
     line

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from firbeam.core import Beamformer
 from firbeam.design import Spec, design
 

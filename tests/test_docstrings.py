@@ -6,9 +6,10 @@ import importlib
 import inspect
 import re
 
-import firbeam
 import numpy as np
 import pytest
+
+import firbeam
 
 FOLDERS = "core", "design", "measured", "plot", "runtime", "simulations"
 PUBLIC = {

@@ -42,12 +42,11 @@ def test_measured_responses(tmp_path):
     assert decibels(printed, "measurements") >= 15 > decibels(printed, "free air")
 
 
-def test_live_following(tmp_path, monkeypatch):
-    from firbeam import Array
+def test_live_following(tmp_path):
     from takes import heard, hiss, voice
-
-    monkeypatch.syspath_prepend(ROOT / "tests/runtime")
     from virtual_devices import alsa_files
+
+    from firbeam import Array
 
     array = Array.preset("minidsp-uma8")
     rate, channels = array.stream.sample_rate_hz, array.stream.channels

@@ -5,11 +5,12 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-import firbeam
 import numpy as np
 import pytest
-from firbeam import Array, Beamformer, InputError, Spec
 from support import lopsided
+
+import firbeam
+from firbeam import Array, Beamformer, InputError, Spec
 
 FORMATS = Path(__file__).with_name("formats")
 

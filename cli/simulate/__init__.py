@@ -2,7 +2,7 @@
 
 import typer
 
-from . import far_field, mismatch, room
+from firbeam.cli.simulate import far_field, mismatch, room
 
 app = typer.Typer(
     no_args_is_help=True,

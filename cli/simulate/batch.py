@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ...core import Beamformer
-from ...core.bank import read_bank
-from ..terminal import print_json, progress_bar
+from firbeam.cli.terminal import print_json, progress_bar
+from firbeam.core import Beamformer
+from firbeam.core.bank import read_bank
 
 _Result = TypeVar("_Result")
 
@@ -27,7 +27,7 @@ def design_files(paths: Sequence[Path]) -> list[Path]:
 def load_designs(paths: Sequence[Path], picture: Path | None) -> dict[str, Beamformer]:
     files = design_files(paths)
     if picture:
-        from ...plot.drawing import check_picture_path
+        from firbeam.plot.drawing import check_picture_path
 
         check_picture_path(picture, files)
     return {name: Beamformer.load(path) for name, path in named(files).items()}

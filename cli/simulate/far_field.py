@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import JsonOption
-from .options import (
+from firbeam.cli.simulate.options import (
     AttenuationOption,
     DesignsArgument,
     LossOption,
@@ -14,6 +13,7 @@ from .options import (
     SeedOption,
     option,
 )
+from firbeam.cli.terminal import JsonOption
 
 app = typer.Typer()
 
@@ -32,11 +32,11 @@ def far_field(
     as_json: JsonOption = False,
 ) -> None:
     """Measure the beam with anechoic sources at all angles, beside its prediction."""
-    from .batch import for_each, load_designs, print_records
+    from firbeam.cli.simulate.batch import for_each, load_designs, print_records
 
     beamformers = load_designs(designs, output)
-    from ...simulations import simulate_far_field
-    from . import tables
+    from firbeam.cli.simulate import tables
+    from firbeam.simulations import simulate_far_field
 
     results = for_each(
         beamformers,
@@ -52,7 +52,7 @@ def far_field(
     else:
         tables.print_far_field(results)
     if output:
-        from ...plot.drawing import save_figure
-        from ...plot.simulations import draw_far_field
+        from firbeam.plot.drawing import save_figure
+        from firbeam.plot.simulations import draw_far_field
 
         save_figure(draw_far_field(results), output)

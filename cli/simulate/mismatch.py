@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import JsonOption
-from .options import (
+from firbeam.cli.simulate.options import (
     AttenuationOption,
     DesignsArgument,
     GainOption,
@@ -19,6 +18,7 @@ from .options import (
     WorkersOption,
     option,
 )
+from firbeam.cli.terminal import JsonOption
 
 app = typer.Typer()
 
@@ -50,13 +50,13 @@ def mismatch(
     With no errors given, they are the spec's tolerance, or else 0.5 dB, 2 degrees and 0.5 mm.
     Once one is given, the others are zero.
     """
-    from .batch import for_each, load_designs, print_records
+    from firbeam.cli.simulate.batch import for_each, load_designs, print_records
 
     beamformers = load_designs(designs, output)
-    from ...core.beamformer import spec_of
-    from ...simulations import Tolerance, simulate_mismatch, sweep_wng_floor
-    from . import tables
-    from .values import mic_errors, number_list
+    from firbeam.cli.simulate import tables
+    from firbeam.cli.simulate.values import mic_errors, number_list
+    from firbeam.core.beamformer import spec_of
+    from firbeam.simulations import Tolerance, simulate_mismatch, sweep_wng_floor
 
     errors = mic_errors(gain_db, phase_deg, position_mm)
     options = {
@@ -86,7 +86,7 @@ def mismatch(
     else:
         tables.print_sweep(sweeps)
     if output:
-        from ...plot.drawing import save_figure
-        from ...plot.simulations import draw_mismatch, draw_sweep
+        from firbeam.plot.drawing import save_figure
+        from firbeam.plot.simulations import draw_mismatch, draw_sweep
 
         save_figure(draw_mismatch(results) if sweep_wng_db is None else draw_sweep(sweeps), output)

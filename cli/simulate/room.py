@@ -6,9 +6,13 @@ from typing import Annotated
 
 import typer
 
-from ..chain_options import FollowOption, PostFilterDbOption, PostFilterOption, read_designs
-from ..terminal import JsonOption, progress_bar
-from .options import (
+from firbeam.cli.chain_options import (
+    FollowOption,
+    PostFilterDbOption,
+    PostFilterOption,
+    read_designs,
+)
+from firbeam.cli.simulate.options import (
     DesignsArgument,
     GainOption,
     PhaseOption,
@@ -17,6 +21,7 @@ from .options import (
     WorkersOption,
     option,
 )
+from firbeam.cli.terminal import JsonOption, progress_bar
 
 app = typer.Typer()
 
@@ -79,17 +84,17 @@ def room(
     as_json: JsonOption = False,
 ) -> None:
     """Put talkers in a room, and compare the beam with one mic and the baselines."""
-    from ...core import Beamformer
-    from .batch import design_files, load_designs, named, print_records
+    from firbeam.cli.simulate.batch import design_files, load_designs, named, print_records
+    from firbeam.core import Beamformer
 
     beamformers: Mapping[str, Beamformer | list[Beamformer]]
     if follow:  # each folder is one bank
         beamformers = {name: read_designs([path])[1] for name, path in named(designs).items()}
     else:
         beamformers = load_designs(designs, None)
-    from ...simulations import Scene, simulate_rooms
-    from . import tables, values
-    from .room_folder import RoomFolder
+    from firbeam.cli.simulate import tables, values
+    from firbeam.cli.simulate.room_folder import RoomFolder
+    from firbeam.simulations import Scene, simulate_rooms
 
     settings = {
         "rt60_s": rt60,

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ...core.files import check_folder
-from ...plot.drawing import save_figure
-from ...plot.simulations import draw_room
-from ...simulations import RoomResult
-from ...simulations.room_result import AUDIO_FILES
+from firbeam.core.files.output import check_folder
+from firbeam.plot.drawing import save_figure
+from firbeam.plot.simulations import draw_room
+from firbeam.simulations import RoomResult
+from firbeam.simulations.rooms.result import AUDIO_FILES
 
 PICTURE = "room.png"
 

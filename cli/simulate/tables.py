@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...plot.simulation_tables import (
+from firbeam.cli.terminal import print_table
+from firbeam.plot.simulation_tables import (
     describe_limits,
     describe_room,
     describe_units,
@@ -10,10 +11,9 @@ from ...plot.simulation_tables import (
     mismatch_table,
     room_table,
 )
-from ...plot.tables import cell
-from ...simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
-from ...simulations.far_field import ChamberFigures
-from ..terminal import print_table
+from firbeam.plot.tables import cell
+from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
+from firbeam.simulations.anechoic.far_field import ChamberFigures
 
 
 def print_far_field(results: Mapping[str, FarFieldResult]) -> None:

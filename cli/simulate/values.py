@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core import InputError
-from ...simulations import Scene, Source
+from firbeam.core import InputError
+from firbeam.simulations import Scene, Source
 
 
 def number_list(text: str) -> list[float]:

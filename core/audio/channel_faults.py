@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import warn
-from ..types import Floats
-from ..units import to_db
-from .channels import as_option, mics_named, named, rotations
+from firbeam.core.aliases import Floats
+from firbeam.core.audio.channels import as_option, mics_named, named, rotations
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import warn
 
 NO_SIGNAL_DB = -160
 RUMBLE_HZ = 150  # below it, offset and hum make a dead channel look alive, and any two alike

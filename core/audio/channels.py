@@ -7,8 +7,8 @@ from itertools import groupby
 from numbers import Integral
 from typing import TypeAlias
 
-from ..array import Array
-from ..errors import InputError, warn
+from firbeam.core.errors import InputError, warn
+from firbeam.core.mic_array import Array
 
 MAX_CHANNELS = 1024
 _SAY_WHICH = "Say which are the mics with --channels. `firbeam check` finds them in a recording."

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..files import is_regular
-from ..types import FilePath
-from .channels import MAX_CHANNELS
-from .pcm import Block, PcmFormat
-from .wav_header import WavHeader, read_header
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.channels import MAX_CHANNELS
+from firbeam.core.audio.pcm import Block, PcmFormat
+from firbeam.core.audio.wav_header import WavHeader, read_header
+from firbeam.core.errors import InputError, warn
+from firbeam.core.files.output import is_regular
 
 STANDARD_STREAM = "-"
 RATES_HZ = range(100, 768_001)

@@ -9,13 +9,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..errors import FirbeamError, InputError, warn
-from ..files import is_regular, whole_file, writing
-from ..types import FilePath
-from ..units import to_db
-from .decoders import STANDARD_STREAM
-from .pcm import Block, Encoding, PcmFormat
-from .wav_header import make_header
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.pcm import Block, Encoding, PcmFormat
+from firbeam.core.audio.wav_header import make_header
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import FirbeamError, InputError, warn
+from firbeam.core.files.output import is_regular, whole_file, writing
 
 Write: TypeAlias = Callable[[Block], None]
 

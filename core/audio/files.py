@@ -13,14 +13,14 @@ import numpy as np
 import soxr
 from numpy.typing import ArrayLike
 
-from ..array import Array
-from ..errors import InputError, notes, warn
-from ..types import FilePath, Floats
-from .channel_faults import ChannelMonitor
-from .channels import MAX_CHANNELS, Channels, counted, named, recorded_channels
-from .decoders import RATES_HZ, Decoded, decode
-from .encoders import encode
-from .pcm import Block, Encoding, PcmFormat, silence_non_finite
+from firbeam.core.aliases import FilePath, Floats
+from firbeam.core.audio.channel_faults import ChannelMonitor
+from firbeam.core.audio.channels import MAX_CHANNELS, Channels, counted, named, recorded_channels
+from firbeam.core.audio.decoders import RATES_HZ, Decoded, decode
+from firbeam.core.audio.encoders import encode
+from firbeam.core.audio.pcm import Block, Encoding, PcmFormat, silence_non_finite
+from firbeam.core.errors import InputError, notes, warn
+from firbeam.core.mic_array import Array
 
 Paths: TypeAlias = FilePath | Iterable[FilePath]
 

@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from firbeam.core.errors import InputError
 
 Block: TypeAlias = NDArray[np.float32]
 

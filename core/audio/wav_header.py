@@ -10,8 +10,8 @@ import struct
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ..files import is_regular
-from .pcm import Encoding, PcmFormat
+from firbeam.core.audio.pcm import Encoding, PcmFormat
+from firbeam.core.files.output import is_regular
 
 MAX_RIFF_BYTES = 2**32 - 1  # also what stands for a length that is not known, or is in `ds64`
 

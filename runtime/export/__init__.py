@@ -1,5 +1,5 @@
 """A design in the formats of other programs."""
 
-from .formats import Exported, export
+from firbeam.runtime.export.formats import Exported, export
 
 __all__ = ["Exported", "export"]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...core import Beamformer
-from .programs import answer_of, shell_command
+from firbeam.core import Beamformer
+from firbeam.runtime.export.programs import answer_of, shell_command
 
 
 def ffmpeg_command(beamformer: Beamformer, taps: Path, mic_channels: Iterable[int]) -> str:

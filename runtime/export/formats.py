@@ -14,19 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from ...core import Beamformer, Figures, InputError, Stream
-from ...core.audio.channels import Channels, device_mic_channels
-from ...core.audio.pcm import Encoding, PcmFormat
-from ...core.audio.wav_header import make_header
-from ...core.brief import brief
-from ...core.errors import warn
-from ...core.files import check_output, whole_file
-from ...core.model import nearest
-from ...core.types import FilePath, Floats
-from ..gain import warn_if_amplifying
-from .ffmpeg import ffmpeg_command
-from .programs import shell_command, wireplumber_version
-from .q15 import Q15, in_whole_vectors
+from firbeam.core import Beamformer, Figures, InputError, Stream
+from firbeam.core.aliases import FilePath, Floats
+from firbeam.core.audio.channels import Channels, device_mic_channels
+from firbeam.core.audio.pcm import Encoding, PcmFormat
+from firbeam.core.audio.wav_header import make_header
+from firbeam.core.brief import brief
+from firbeam.core.errors import warn
+from firbeam.core.files.output import check_output, whole_file
+from firbeam.core.files.schema import nearest
+from firbeam.runtime.amplification import warn_if_amplifying
+from firbeam.runtime.export.ffmpeg import ffmpeg_command
+from firbeam.runtime.export.programs import shell_command, wireplumber_version
+from firbeam.runtime.export.q15 import Q15, in_whole_vectors
 
 _TAPS_ALONE = ("csv", "txt", "minidsp", "npy", "mat", "c")
 _MINIDSP_LEAST_TAPS = 6

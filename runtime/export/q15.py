@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.types import Floats
+from firbeam.core.aliases import Floats
 
 _ONE = 2**15
 _VECTOR_BYTES = 16

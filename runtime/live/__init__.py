@@ -1,7 +1,7 @@
 """Sound cards, the audio callback and the recorder."""
 
-from .beam import LiveBeam
-from .sound_cards import Device, devices
-from .status import LiveStatus
+from firbeam.runtime.live.beam import LiveBeam
+from firbeam.runtime.live.sound_cards import Device, devices
+from firbeam.runtime.live.status import LiveStatus
 
 __all__ = ["Device", "LiveBeam", "LiveStatus", "devices"]

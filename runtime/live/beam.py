@@ -14,27 +14,27 @@ from typing import Self, Unpack
 
 import numpy as np
 
-from ...core import Beamformer, FirbeamError, InputError
-from ...core.audio.channels import Channels, counted
-from ...core.audio.decoders import STANDARD_STREAM
-from ...core.audio.files import Paths, as_paths, checked_rate
-from ...core.audio.pcm import Block
-from ...core.errors import warn
-from ...core.types import FilePath
-from ..chain import Chain, Options
-from ..gain import warn_if_amplifying
-from ..processor import as_beams
-from ..track import check_track
-from .callback import Callback, Crossfade
-from .meters import Meters
-from .pipe import Pipe
-from .recorder import Recorder, TrackRecorder, check_recordings
-from .resampler import Resampler
-from .ring import Reader
-from .sound_cards import Device, choose_route, find_device
-from .status import LiveStatus
-from .stream import DeviceStream
-from .watcher import Watcher
+from firbeam.core import Beamformer, FirbeamError, InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.channels import Channels, counted
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.files import Paths, as_paths, checked_rate
+from firbeam.core.audio.pcm import Block
+from firbeam.core.errors import warn
+from firbeam.runtime.amplification import warn_if_amplifying
+from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.live.callback import Callback, Crossfade
+from firbeam.runtime.live.meters import Meters
+from firbeam.runtime.live.pipe import Pipe
+from firbeam.runtime.live.recorder import Recorder, TrackRecorder, check_recordings
+from firbeam.runtime.live.resampler import Resampler
+from firbeam.runtime.live.ring import Reader
+from firbeam.runtime.live.sound_cards import Device, choose_route, find_device
+from firbeam.runtime.live.status import LiveStatus
+from firbeam.runtime.live.stream import DeviceStream
+from firbeam.runtime.live.watcher import Watcher
+from firbeam.runtime.processor import as_beams
+from firbeam.runtime.track import check_track
 
 _TICK_S = 0.05
 _POLL_S = 0.005

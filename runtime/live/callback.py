@@ -10,9 +10,9 @@ from time import perf_counter
 
 import numpy as np
 
-from ...core.audio.pcm import MAX_SAMPLE, Block
-from ..chain import Chain, inner_step, take_over
-from .ring import MAX_WRITE_FRAMES, Ring
+from firbeam.core.audio.pcm import MAX_SAMPLE, Block
+from firbeam.runtime.chain import Chain, inner_step, take_over
+from firbeam.runtime.live.ring import MAX_WRITE_FRAMES, Ring
 
 CROSSFADE_S = 0.03
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...core.audio.channel_faults import ChannelMonitor
-from ...core.audio.channels import mics_named
-from ...core.audio.pcm import Block, silence_non_finite
-from ...core.errors import warn
-from ...core.units import to_db
-from .ring import Reader, Ring
+from firbeam.core.audio.channel_faults import ChannelMonitor
+from firbeam.core.audio.channels import mics_named
+from firbeam.core.audio.pcm import Block, silence_non_finite
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import warn
+from firbeam.runtime.live.ring import Reader, Ring
 
 _SHOWN_S = 0.1
 _JUDGED_S = 1.0

@@ -4,9 +4,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from ...core.audio.decoders import STANDARD_STREAM
-from ...core.audio.encoders import check_standard_output, encode
-from ...core.audio.pcm import Block, Encoding
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.encoders import check_standard_output, encode
+from firbeam.core.audio.pcm import Block, Encoding
 
 _MOST_FRAMES = 1024  # in one write, so that a slow reader is seen to read
 _PATIENCE_S = 3.0  # with a reader that takes nothing, once the audio has ended

@@ -6,14 +6,14 @@ from contextlib import ExitStack
 from io import FileIO
 from pathlib import Path
 
-from ...core import InputError
-from ...core.audio.decoders import STANDARD_STREAM
-from ...core.audio.encoders import WavWriter, check_wav_name
-from ...core.audio.pcm import Encoding, PcmFormat
-from ...core.files import check_output, writing
-from ...core.types import FilePath
-from ..track import TRACK_HEADER, Switch, track_rows
-from .ring import Reader, Ring
+from firbeam.core import InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.encoders import WavWriter, check_wav_name
+from firbeam.core.audio.pcm import Encoding, PcmFormat
+from firbeam.core.files.output import check_output, writing
+from firbeam.runtime.live.ring import Reader, Ring
+from firbeam.runtime.track import TRACK_HEADER, Switch, track_rows
 
 
 class Recorder:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.audio.pcm import Block
+from firbeam.core.audio.pcm import Block
 
 _HALF_WIDTH = 20  # samples at the lower rate, which is also the delay
 _KAISER_BETA = 9.0  # flat to 0.85 of the lower Nyquist frequency, and 90 dB down from 1.15 of it

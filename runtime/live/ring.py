@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.audio.pcm import Block
+from firbeam.core.audio.pcm import Block
 
 MAX_WRITE_FRAMES = 2048
 

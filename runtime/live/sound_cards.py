@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from ...core import Beamformer, FirbeamError, InputError
-from ...core.audio.channels import Channels, counted, device_mic_channels
-from ...core.audio.files import checked_rate
+from firbeam.core import Beamformer, FirbeamError, InputError
+from firbeam.core.audio.channels import Channels, counted, device_mic_channels
+from firbeam.core.audio.files import checked_rate
 
 Kind: TypeAlias = Literal["input", "output"]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...core.audio.channel_faults import Finding
+from firbeam.core.audio.channel_faults import Finding
 
 
 @dataclass(frozen=True)

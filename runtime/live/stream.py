@@ -5,10 +5,10 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from ...core import FirbeamError
-from ...core.audio.pcm import Block
-from .callback import Callback
-from .sound_cards import Route, host_settings, portaudio
+from firbeam.core import FirbeamError
+from firbeam.core.audio.pcm import Block
+from firbeam.runtime.live.callback import Callback
+from firbeam.runtime.live.sound_cards import Route, host_settings, portaudio
 
 STALL_S = 1.8  # without audio, after which the device counts as gone
 _CLOSE_S, _CLOSE_LOST_S = 10.0, 0.4

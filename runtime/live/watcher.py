@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from ...core import Beamformer, InputError
-from ...core.errors import warn
-from ...core.types import FilePath
+from firbeam.core import Beamformer, InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.errors import warn
 
 
 class Watcher:

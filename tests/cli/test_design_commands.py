@@ -3,11 +3,12 @@ import re
 from html.parser import HTMLParser
 
 import pytest
+from support import lopsided
+from typer.main import get_command
+
 from firbeam.cli.main import app
 from firbeam.core import Beamformer
 from firbeam.design.preset_specs import preset_file
-from support import lopsided
-from typer.main import get_command
 
 FIGURES = {
     "ripple_db",

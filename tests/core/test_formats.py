@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+
 from firbeam.core import Beamformer
 from firbeam.core.spec import Spec
 

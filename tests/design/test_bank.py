@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from takes import arrival
+
 from firbeam.cli.bank import directions
 from firbeam.core import (
     FirbeamWarning,
@@ -17,7 +19,6 @@ from firbeam.core import (
 from firbeam.design import Spec, design, design_bank
 from firbeam.design import bank as banks
 from firbeam.design.turning import turned
-from takes import arrival
 
 HZ = np.linspace(400, 3000, 131)
 SQUARE_M = 0.025 * np.array([[1, 0.5, 0], [-0.5, 1, 0], [-1, -0.5, 0], [0.5, -1, 0]])

@@ -6,10 +6,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from brute_force import arc, witness
-from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecError
-from firbeam.design import Spec, design, exchange, interior_point, preset, solver
 from random_specs import random_spec
 from support import preset_tables, steered_tables
+
+from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecError
+from firbeam.design import Spec, design, preset
+from firbeam.design.solve import clarabel_solver as solver
+from firbeam.design.solve import exchange, interior_point
 
 
 @pytest.mark.parametrize(("example", "ripple_db"), [(1, 0.612), (2, 0.674), (3, 0.953), (4, 0.977)])

@@ -8,10 +8,11 @@ import tomllib
 import numpy as np
 import pytest
 from brute_force import arc, db, witness
-from firbeam.core import Array, Beamformer, InputError, UnmetSpecError
-from firbeam.design import Spec, compare, design, headroom
 from random_specs import array_and_direction, possible_spec
 from support import preset_tables, steered_tables
+
+from firbeam.core import Array, Beamformer, InputError, UnmetSpecError
+from firbeam.design import Spec, compare, design, headroom
 
 WIDE = int(os.environ.get("FIRBEAM_RANDOM_SPECS", 0))
 SOLID = {

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from brute_force import arc, db, witness
-from firbeam.design import Spec, design, preset
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import preset_tables, steered_tables
+
+from firbeam.design import Spec, design, preset
 
 KITE_M = np.array(
     [[0.05, 0, 0], [0.01, 0.04, 0], [-0.04, 0.015, 0], [-0.02, -0.03, 0], [0, -0.025, 0]]

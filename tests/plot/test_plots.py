@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from brute_force import FAR_M, db, unit_vectors, witness
-from firbeam import plot
-from firbeam.core import Array, Beamformer, InputError
-from firbeam.design import Spec, design
-from firbeam.plot.report import draw_report
 from matplotlib.figure import Figure
 from rigs import KITE_M
 from support import lopsided
+
+from firbeam import plot
+from firbeam.core import Array, Beamformer, InputError
+from firbeam.design import Spec, design
+from firbeam.plot.panels import draw_report
 
 FORMATS = Path(__file__).parents[1] / "formats"
 BEAM = {"look_deg": 40, "elevation_deg": 20, "band_hz": [300, 3400], "distance_m": 0.15}

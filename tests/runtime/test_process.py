@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile as sf
-from firbeam.core import Array, FirbeamWarning, InputError
-from firbeam.core.figures import peak_gain
-from firbeam.runtime import process_file
-from firbeam.runtime.gain import loud_peak
 from support import convolve, lopsided
 from virtual_devices import for_preset, noise, wait_until
+
+from firbeam.core import Array, FirbeamWarning, InputError
+from firbeam.core.analysis.figures import peak_gain
+from firbeam.runtime import process_file
+from firbeam.runtime.amplification import loud_peak
 
 MICS = noise(40_000, 7)
 

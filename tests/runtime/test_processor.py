@@ -3,12 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from firbeam.core import InputError
-from firbeam.runtime import Processor
 from hypothesis import given
 from hypothesis import strategies as st
 from support import convolve, lopsided
 from virtual_devices import noise
+
+from firbeam.core import InputError
+from firbeam.runtime import Processor
 
 EVERY_PATH = pytest.mark.parametrize("length", [20, 300, 2000])
 

@@ -1,0 +1,1 @@
+"""How sound from a place reaches the mics, and what the noise is like."""

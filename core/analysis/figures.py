@@ -1,0 +1,370 @@
+"""Measure a beamformer, and set each figure beside its limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from firbeam.core.acoustics.propagation import Propagation, angles_deg
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.analysis import regions
+from firbeam.core.analysis.filters import Filters
+from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
+from firbeam.core.analysis.phase_errors import guaranteed_gain
+from firbeam.core.analysis.regions import Region
+from firbeam.core.analysis.response import (
+    directivity_db,
+    group_delay_samples,
+    noise_gain_db,
+    response,
+    wng_db,
+    worst_gain,
+)
+from firbeam.core.brief import brief
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.spec import Spec
+from firbeam.core.spec.tables import Stopband, Tolerance
+
+SLACK_DB = 0.005  # a limit counts as met up to this much beyond it
+DELAY_SLACK_SAMPLES = 0.1
+MIN_GAIN_DB = -20.0  # in a passband with no ripple limit
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One limit of a spec beside what was achieved, at the place where it is tightest.
+
+    Attributes
+    ----------
+    name, unit : str
+        The unit is "dB" or "samples".
+    is_floor : bool
+        Whether `required` is a least value.
+    required, achieved : float
+    hz, azimuth_deg, elevation_deg : float
+        Where it is tightest. The angles are None if it does not depend on direction.
+    model : str
+        What said how the sound reaches the mics.
+
+    Examples
+    --------
+    >>> beamformer = firbeam.design(firbeam.preset("speech"))
+    >>> limit = beamformer.figures.limits[0]
+    >>> limit.name, limit.required, limit.met
+    ('ripple', 1.0, True)
+    """
+
+    name: str
+    unit: str
+    is_floor: bool
+    required: float
+    achieved: float
+    hz: float
+    azimuth_deg: float | None
+    elevation_deg: float | None
+    model: str = "geometry"
+
+    @property
+    def shortfall(self) -> float:
+        """How far the limit is missed; negative when there is room to spare."""
+        return self.required - self.achieved if self.is_floor else self.achieved - self.required
+
+    @property
+    def met(self) -> bool:
+        return self.shortfall <= (SLACK_DB if self.unit == "dB" else 0)
+
+    @property
+    def where(self) -> str:
+        azimuth = "" if self.azimuth_deg is None else f", {self.azimuth_deg:.0f}°"
+        elevation = f", elevation {self.elevation_deg:.0f}°" if self.elevation_deg else ""
+        return f"{self.hz:.0f} Hz{azimuth}{elevation}"
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name} is {self.achieved:.3f} {self.unit} at {self.where}, "
+            f"{abs(self.shortfall):.3f} {'under' if self.achieved < self.required else 'over'} "
+            f"its limit of {self.required:g}"
+        )
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a beamformer achieves over the regions of a spec.
+
+    Attributes
+    ----------
+    ripple_db, passband_level_db : float
+        The highest over the lowest passband gain, and the level midway between them.
+    loss_db, attenuation_db : tuple of float
+        How far each `[[passband]]`'s lowest gain, and each stopband's highest, is below unity.
+    min_wng_db : float
+        The lowest white noise gain in the band.
+    delay_samples, delay_deviation_samples : float
+        The middle and the spread of the passband's group delay.
+    directivity_db, directivity_over : float, str
+        The mean over the band, and where its noise comes from: "sphere", "ring" or "measured
+        directions".
+    peak_gain_db, peak_noise_gain_db : float
+        The highest gain in any direction, and the highest summed filter power, up to Nyquist.
+    passband_error : float
+        The largest distance from a pure delay.
+    guaranteed_ripple_db, guaranteed_attenuation_db : float, tuple of float, or None
+        For the worst mics within the spec's tolerance.
+    limits : tuple of Limit
+
+    Examples
+    --------
+    >>> beamformer = firbeam.design(firbeam.preset("speech"))
+    >>> round(beamformer.figures.directivity_db, 1), beamformer.figures.missed
+    (4.6, ())
+    """
+
+    ripple_db: float
+    passband_level_db: float
+    attenuation_db: tuple[float, ...]
+    min_wng_db: float
+    delay_samples: float
+    delay_deviation_samples: float
+    directivity_db: float
+    peak_gain_db: float
+    peak_noise_gain_db: float
+    passband_error: float
+    guaranteed_ripple_db: float | None
+    guaranteed_attenuation_db: tuple[float, ...] | None
+    limits: tuple[Limit, ...]
+    directivity_over: str = "sphere"
+    loss_db: tuple[float, ...] = ()
+
+    __repr__ = brief
+
+    @property
+    def missed(self) -> tuple[Limit, ...]:
+        """The limits that are not met, worst first."""
+        missed = (limit for limit in self.limits if not limit.met)
+        return tuple(sorted(missed, key=lambda limit: -limit.shortfall))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values for JSON."""
+        limits = [asdict(limit) | {"met": limit.met} for limit in self.limits]
+        return asdict(self) | {"limits": limits}
+
+
+def figures_of(beamformer: Filters, spec: Spec) -> Figures:
+    """Measure filters against a spec that shares their acoustic model."""
+    survey = _Survey(beamformer, spec)
+    nominal = survey.gains(None)
+    worst = survey.gains(spec.tolerance) if spec.tolerance else nominal
+    earliest, latest = survey.delays()
+    wng, wng_margin = survey.wng()
+    noise, noise_margin = survey.noise_gain()
+    peak = peak_gain(beamformer)
+
+    guaranteed = "guaranteed " if spec.tolerance else ""
+    talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
+    limits = []
+    if spec.max_ripple_db is not None:
+        ripple = _Found(worst.ripple_db, worst.lowest.point)
+        level = _Found(abs(nominal.level_db), nominal.lowest.point)
+        limits.append(ripple.at_most(f"{guaranteed}ripple", spec.max_ripple_db, talker))
+        limits.append(level.at_most("passband offset", spec.max_offset_db, talker))
+    else:
+        lowest = _Found(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
+        limits.append(lowest.at_least(f"{guaranteed}passband gain", MIN_GAIN_DB, talker))
+    for number, (zone, found) in enumerate(zip(spec.passband, worst.loss, strict=True), 1):
+        limits.append(
+            found.at_most(f"{guaranteed}passband {number} loss", zone.max_loss_db, talker)
+        )
+    for number, (table, found) in enumerate(zip(spec.stopband, worst.attenuation, strict=True), 1):
+        name = f"{guaranteed}stopband {number} attenuation"
+        limits.append(found.at_least(name, table.min_attenuation_db, far))
+    floor_db = float(spec.beam.wng_floor_db(wng_margin.point.hz)[0])
+    limits.append(wng_margin.shifted(floor_db).at_least("white noise gain", floor_db, talker))
+    if math.isfinite(cap_db := spec.beam.max_gain_db):
+        floor_db = float(spec.beam.wng_floor_db(noise_margin.point.hz)[0])
+        limits.append(peak.at_most("peak gain", cap_db, far))
+        limits.append(
+            noise_margin.shifted(-floor_db).at_most(
+                "peak noise gain", cap_db - floor_db, "taps alone", aim=False
+            )
+        )
+    early, late = spec.delay_samples - latest.value, earliest.value - spec.delay_samples
+    offset = _Found(max(early, late, 0.0), (latest if early > late else earliest).point)
+    limits.append(offset.at_most("delay offset", DELAY_SLACK_SAMPLES, talker, unit="samples"))
+
+    return Figures(
+        ripple_db=nominal.ripple_db,
+        passband_level_db=nominal.level_db,
+        attenuation_db=nominal.attenuation_db,
+        min_wng_db=wng.value,
+        delay_samples=(earliest.value + latest.value) / 2,
+        delay_deviation_samples=latest.value - earliest.value,
+        directivity_db=survey.mean_directivity_db(),
+        peak_gain_db=peak.value,
+        peak_noise_gain_db=noise.value,
+        passband_error=survey.passband_error(),
+        guaranteed_ripple_db=worst.ripple_db if spec.tolerance else None,
+        guaranteed_attenuation_db=worst.attenuation_db if spec.tolerance else None,
+        limits=tuple(limits),
+        loss_db=tuple(found.value for found in nominal.loss),
+        directivity_over=spec.acoustics.far.diffuse_over,
+    )
+
+
+def peak_gain(beamformer: Filters) -> _Found:
+    """The highest gain in dB for a distant source, from any direction at any frequency."""
+    far = beamformer.acoustics.far
+    region = regions.everywhere(far, beamformer.sample_rate_hz)
+    gain, point = highest(
+        lambda hz, directions: np.abs(response(beamformer, far, hz, directions)),
+        [Grid.over(region, beamformer, per_ripple=12, per_lobe=6)],
+    )
+    return _Found(float(to_db(gain)), point)
+
+
+def wanted_response(spec: Spec, hz: Floats) -> Complexes:
+    """exp(-jωτ), the pure delay that a passband should be."""
+    return np.asarray(np.exp(-2j * np.pi * hz * spec.delay_samples / spec.sample_rate_hz))
+
+
+def passband_error(beamformer: Filters, spec: Spec, hz: Floats, directions: Floats) -> Floats:
+    """|B - exp(-jωτ)|, the distance from a pure delay."""
+    wanted = wanted_response(spec, hz)[:, None]
+    return np.asarray(np.abs(response(beamformer, spec.acoustics.talker, hz, directions) - wanted))
+
+
+def look_directivity_db(beamformer: Filters, spec: Spec) -> Floats:
+    """Directivity for the spec's talker, at its `band_samples_hz`."""
+    hz, talker = band_samples_hz(spec), spec.acoustics.talker
+    return directivity_db(beamformer, talker, hz, spec.beam.look_direction)[:, 0]
+
+
+def band_samples_hz(spec: Spec) -> Floats:
+    """Even steps across the band, fine enough to average or draw a response."""
+    low, high = spec.band_hz
+    step_hz = min(5.0, spec.sample_rate_hz / spec.length / 60)
+    return np.linspace(low, high, min(math.ceil((high - low) / step_hz), 2000) + 1)
+
+
+@dataclass(frozen=True)
+class _Found:
+    """An extreme value and where it is."""
+
+    value: float
+    point: Points
+
+    def shifted(self, by: float) -> _Found:
+        return _Found(self.value + by, self.point)
+
+    def below_unity_db(self) -> _Found:
+        return _Found(-float(to_db(max(self.value, 0))), self.point)
+
+    def at_most(
+        self, name: str, required: float, model: str, *, unit: str = "dB", aim: bool = True
+    ) -> Limit:
+        azimuth, elevation = angles_deg(self.point.directions[0]) if aim else (None, None)
+        return Limit(
+            name,
+            unit,
+            False,
+            required,
+            self.value,
+            float(self.point.hz[0]),
+            azimuth,
+            elevation,
+            model,
+        )
+
+    def at_least(self, name: str, required: float, model: str) -> Limit:
+        angles = angles_deg(self.point.directions[0])
+        return Limit(
+            name, "dB", True, required, self.value, float(self.point.hz[0]), *angles, model
+        )
+
+
+@dataclass(frozen=True)
+class _Gains:
+    lowest: _Found
+    highest: _Found
+    loss: list[_Found]
+    attenuation: list[_Found]
+
+    @property
+    def ripple_db(self) -> float:
+        return float(to_db(self.highest.value) - to_db(max(self.lowest.value, 0)))
+
+    @property
+    def level_db(self) -> float:
+        return float(to_db((self.highest.value + self.lowest.value) / 2))
+
+    @property
+    def attenuation_db(self) -> tuple[float, ...]:
+        return tuple(found.value for found in self.attenuation)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """Searches the regions of a spec for a beamformer's extremes."""
+
+    beamformer: Filters
+    spec: Spec
+
+    def most(self, surface: Surface, *where: Region) -> _Found:
+        return _Found(*highest(surface, [Grid.over(each, self.beamformer) for each in where]))
+
+    def least(self, surface: Surface, *where: Region) -> _Found:
+        found = self.most(lambda hz, directions: -surface(hz, directions), *where)
+        return _Found(-found.value, found.point)
+
+    def gains(self, tolerance: Tolerance | None) -> _Gains:
+        spec, passband = self.spec, regions.passband(self.spec)
+
+        def passed(field: Propagation, side: int) -> Surface:
+            if tolerance:
+                return partial(guaranteed_gain, self.beamformer, spec, field, side=side)
+            return partial(worst_gain, self.beamformer, field, tolerance=None, side=side)
+
+        def leaked(table: Stopband) -> Surface:
+            field = spec.zone_field(table)
+            return partial(worst_gain, self.beamformer, field, tolerance=tolerance, side=1)
+
+        dips = [
+            self.least(passed(spec.zone_field(each), -1), *regions.zone(spec, each))
+            for each in spec.passband
+        ]
+        leaks = [self.most(leaked(each), *regions.zone(spec, each)) for each in spec.stopband]
+        return _Gains(
+            self.least(passed(spec.acoustics.talker, -1), passband),
+            self.most(passed(spec.acoustics.talker, 1), passband),
+            [dip.below_unity_db() for dip in dips],
+            [leak.below_unity_db() for leak in leaks],
+        )
+
+    def delays(self) -> tuple[_Found, _Found]:
+        delay = partial(group_delay_samples, self.beamformer, self.spec.acoustics.talker)
+        region = regions.passband(self.spec)
+        return self.least(delay, region), self.most(delay, region)
+
+    def wng(self) -> tuple[_Found, _Found]:
+        """The lowest WNG, and the lowest WNG less its floor."""
+        wng = partial(wng_db, self.beamformer, self.spec.acoustics.talker)
+        floor, region = self.spec.beam.wng_floor_db, regions.look(self.spec)
+        margin = self.least(lambda hz, look: wng(hz, look) - floor(hz)[:, None], region)
+        return self.least(wng, region), margin
+
+    def noise_gain(self) -> tuple[_Found, _Found]:
+        """The highest noise gain, and the highest noise gain plus the WNG floor."""
+        noise = partial(noise_gain_db, self.beamformer)
+        floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec.sample_rate_hz)
+        margin = self.most(lambda hz, _: noise(hz) + floor(hz)[:, None], region)
+        return self.most(lambda hz, _: noise(hz), region), margin
+
+    def mean_directivity_db(self) -> float:
+        return float(look_directivity_db(self.beamformer, self.spec).mean())
+
+    def passband_error(self) -> float:
+        error = partial(passband_error, self.beamformer, self.spec)
+        return self.most(error, regions.passband(self.spec)).value

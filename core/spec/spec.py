@@ -1,0 +1,323 @@
+"""What the user wants, in Hz, degrees and dB."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from operator import attrgetter
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    model_validator,
+)
+
+from firbeam.core.acoustics.corrected import Corrected
+from firbeam.core.acoustics.learned import Learned
+from firbeam.core.acoustics.measured_field import MeasuredField
+from firbeam.core.acoustics.model import Acoustics
+from firbeam.core.acoustics.propagation import Propagation, SoundField
+from firbeam.core.acoustics.response_set import ResponseSet
+from firbeam.core.aliases import FilePath, Range
+from firbeam.core.errors import InputError
+from firbeam.core.files.output import check_output, write_text
+from firbeam.core.files.schema import AnyCase, Count, in_file
+from firbeam.core.files.text import read_toml
+from firbeam.core.mic_array import Array, SampleRate
+from firbeam.core.sizes import middle_wavelength_m
+from firbeam.core.spec.checks import check_limits, check_mics_are_known
+from firbeam.core.spec.ranges import as_range
+from firbeam.core.spec.tables import (
+    MAX_ZONES,
+    Beam,
+    Calibration,
+    Passband,
+    Recordings,
+    Responses,
+    Stopband,
+    Table,
+    Tolerance,
+    Zone,
+    read_array,
+    write_array,
+)
+from firbeam.core.spec.values import SpeedOfSound
+
+_Listed = BeforeValidator(lambda tables: [tables] if isinstance(tables, dict | Table) else tables)
+
+
+class Spec(Table):
+    """A whole spec. Its fields are the keys of the TOML file, and a dict will do for any table.
+
+    A design's own spec also holds what its recordings and responses showed, so it needs no files.
+
+    Parameters
+    ----------
+    sample_rate_hz : int
+    taps : int, optional
+        For each mic. The default is the fewest that come close to the bound.
+    speed_of_sound_m_s : float
+    minimize : {"noise", "error", "group-delay"}
+    symmetry : {"auto", "none"}
+        Whether to build in the symmetries that array and spec share, which is faster.
+    array : Array
+        Optional with `responses`.
+    beam : Beam
+    passband, stopband : list of Passband, list of Stopband
+    tolerance, recordings, responses, calibration : optional
+        The tables of those names.
+
+    Examples
+    --------
+    >>> spec = firbeam.Spec(array=firbeam.Array.circle(6, radius_m=0.04), beam={"look_deg": 30})
+    >>> spec.replace(taps=32).save("ring.toml")
+    >>> firbeam.Spec.load("ring.toml")
+    Spec(taps=32, array=<Array: 6 mics, 0.08 m across>, beam=Beam(look_deg=30.0))
+    """
+
+    place = "at the top, before any [table]"
+
+    sample_rate_hz: SampleRate = 16_000
+    taps: Annotated[Count, Field(ge=1, le=65_536)] | None = None
+    speed_of_sound_m_s: SpeedOfSound = 343.0
+    minimize: Annotated[Literal["noise", "error", "group-delay"], AnyCase] = "noise"
+    symmetry: Annotated[Literal["auto", "none"], AnyCase] = "auto"
+    array: Annotated[Array | None, PlainValidator(read_array), PlainSerializer(write_array)] = None
+    beam: Beam = Field(default_factory=Beam)
+    passband: Annotated[tuple[Passband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
+    stopband: Annotated[tuple[Stopband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
+    tolerance: Tolerance | None = None
+    recordings: Recordings | None = None
+    responses: Responses | None = None
+    calibration: Calibration | None = None
+
+    _learned: Learned | None = PrivateAttr(None)
+    _measured: ResponseSet | None = PrivateAttr(None)
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a TOML spec. The files that it names are looked for beside it."""
+        tables, folder = read_toml(path), Path(path).parent
+        if file := geometry_file(path, tables):
+            tables["array"]["file"] = str(file)
+        with in_file(path):
+            spec = cls(**tables)
+        return spec._with_files(lambda file: folder / file)
+
+    def save(self, path: FilePath) -> None:
+        """Write a TOML spec, with the array as positions, and file names relative to it."""
+        check_output(path, self.files)
+        folder = Path(path).parent
+        write_text(path, self._with_files(lambda file: _seen_from(folder, file)).as_toml())
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed. What files showed stays, while it applies."""
+        changed = super().replace(**changes)
+
+        def agree(*keys: str) -> bool:
+            return all(attrgetter(key)(changed) == attrgetter(key)(self) for key in keys)
+
+        if agree("responses", "sample_rate_hz"):
+            changed._measured = self._measured
+            if agree("recordings", "array", "beam.look_deg", "beam.look_elevation_deg"):
+                changed._learned = self._learned
+        changed._check_mic_counts()
+        return changed
+
+    def tables(self) -> dict[str, Any]:
+        """Plain values, with the defaults written out, for JSON or TOML."""
+        return self.model_dump(
+            mode="json", exclude_none=True, exclude=None if self.passband else {"passband"}
+        )
+
+    def as_toml(self, *, with_defaults: bool = False) -> str:
+        import tomlkit
+
+        tables = self.model_dump(mode="json", exclude_none=True, exclude_unset=not with_defaults)
+        return tomlkit.dumps({key: value for key, value in tables.items() if value != []})
+
+    def knowing(
+        self, *, learned: Learned | None = None, measured: ResponseSet | None = None
+    ) -> Self:
+        """A copy that also holds what its recordings or its responses showed."""
+        copy = self.replace()
+        copy._learned, copy._measured = learned or self._learned, measured or self._measured
+        copy._check_mic_counts()
+        return copy
+
+    @property
+    def learned(self) -> Learned | None:
+        return self._learned
+
+    @property
+    def measured(self) -> ResponseSet | None:
+        return self._measured
+
+    @property
+    def files(self) -> list[Path]:
+        """The recordings and the response file that it names."""
+        recorded = self.recordings.files if self.recordings else ()
+        return [*recorded, *([self.responses.file] if self.responses else [])]
+
+    @property
+    def mics(self) -> int:
+        return self.mic_array.mics
+
+    @property
+    def mic_array(self) -> Array:
+        """`array`, or else the mics of the measured responses."""
+        return self.array or Array.unplaced(self._response_set().mics)
+
+    @property
+    def length(self) -> int:
+        """`taps`, for work that cannot do without it."""
+        if self.taps is None:
+            raise InputError("The spec's taps have not been chosen yet. Design it, or give taps.")
+        return self.taps
+
+    @property
+    def band_hz(self) -> Range:
+        """The beam's band, with its default filled in."""
+        top_hz = min(0.45 * self.sample_rate_hz, 16_000)
+        return self.beam.band_hz or (min(100, top_hz / 4), top_hz)
+
+    @property
+    def zones(self) -> dict[str, Zone]:
+        """The `[[passband]]` and `[[stopband]]` tables, by names such as "stopband 1"."""
+        kinds: dict[str, Sequence[Zone]] = {"passband": self.passband, "stopband": self.stopband}
+        return {
+            f"{kind} {n}": zone for kind, zones in kinds.items() for n, zone in enumerate(zones, 1)
+        }
+
+    @property
+    def bands_hz(self) -> dict[str, Range]:
+        """Every band that a limit is set over, by the name of its table."""
+        return {"beam": self.band_hz} | {
+            name: self.zone_band_hz(each) for name, each in self.zones.items()
+        }
+
+    @property
+    def wavelength_m(self) -> float:
+        """In the middle of the band."""
+        return middle_wavelength_m(self.band_hz, self.speed_of_sound_m_s)
+
+    @cached_property
+    def acoustics(self) -> Acoustics:
+        """The model that a design for this spec is made on, and judged by."""
+        far: Propagation
+        if self.responses:
+            far = MeasuredField(self._response_set(), self.beam.look_direction, self.band_hz)
+        else:
+            far = SoundField(self.mic_array.positions_m, self.speed_of_sound_m_s)
+        if errors := self.calibration:
+            ringing_s = 2e-6 * max(map(abs, errors.delay_us or [0]))
+            far = Corrected(far, errors.response, f"calibrated {far.name}", ringing_s)
+        model = Acoustics.of(far, self.beam.distance_m)
+        return self._learned.applied_to(model, self.beam.look_direction) if self._learned else model
+
+    @property
+    def delay_samples(self) -> float:
+        """The passband's delay, with its default filled in."""
+        given = self.beam.delay_samples
+        return (self.length - 1) / 2 if given is None else given
+
+    @property
+    def max_ripple_db(self) -> float | None:
+        """The ripple limit, with its default filled in; None where there is none."""
+        return self.beam.max_ripple_db or (1.0 if self.minimize == "noise" else None)
+
+    @property
+    def passband_gain(self) -> Range | None:
+        """The lowest and highest gain that the ripple limit allows, centred on 1."""
+        if self.max_ripple_db is None:
+            return None
+        ratio = 10 ** (self.max_ripple_db / 20)
+        lowest = max(2 / (1 + ratio), 10 ** ((0.1 - self.max_offset_db) / 20))
+        return lowest, 2 * ratio / (1 + ratio)
+
+    @property
+    def max_offset_db(self) -> float:
+        """How far the middle of the passband's gains may be from unity."""
+        return max(0.5, 0.75 * (self.max_ripple_db or 0))
+
+    def zone_band_hz(self, zone: Zone) -> Range:
+        return zone.band_hz or self.band_hz
+
+    def zone_elevation_deg(self, zone: Zone) -> Range:
+        return as_range(
+            self.beam.elevation_deg if zone.elevation_deg is None else zone.elevation_deg
+        )
+
+    def zone_distance_m(self, zone: Zone) -> float | None:
+        """None for the far field."""
+        return zone.distance_m or (None if isinstance(zone, Stopband) else self.beam.distance_m)
+
+    def zone_field(self, zone: Zone) -> Propagation:
+        """How sound from there reaches the mics."""
+        model = self.acoustics.far if isinstance(zone, Stopband) else self.acoustics.talker
+        return model.at(self.zone_distance_m(zone))
+
+    def stop_band_hz(self, stopband: Stopband) -> Range:
+        return self.zone_band_hz(stopband)
+
+    def stop_elevation_deg(self, stopband: Stopband) -> Range:
+        return self.zone_elevation_deg(stopband)
+
+    def _with_files(self, moved: Callable[[Path], Path]) -> Self:
+        spec = self
+        if given := spec.recordings:
+            lists = {key: list(map(moved, getattr(given, key))) for key in ("talker", "noise")}
+            spec = spec.replace(recordings=given.replace(**lists))
+        if spec.responses:
+            spec = spec.replace(responses=spec.responses.replace(file=moved(spec.responses.file)))
+        return spec
+
+    def _response_set(self) -> ResponseSet:
+        if self._measured is None:
+            raise InputError(
+                "The spec's responses have not been read. Pass it through design.complete."
+            )
+        return self._measured
+
+    def _check_mic_counts(self) -> None:
+        if not (self.array or self._measured):
+            return
+        if self._measured and self._measured.mics != self.mics:
+            raise InputError(
+                f"The responses have {self._measured.mics} channels, but [array] has {self.mics} "
+                "mics. Give responses.channels, with one channel for each mic."
+            )
+        for key, values in self.calibration or ():
+            if values is not None and len(values) != self.mics:
+                raise InputError(
+                    f"calibration.{key} has {len(values)} numbers for {self.mics} mics. "
+                    "Give one for each mic."
+                )
+        if self._learned:
+            self._learned.check_fits(self.mics)
+
+    @model_validator(mode="after")
+    def _tables_agree(self) -> Self:
+        check_mics_are_known(self)
+        self._check_mic_counts()
+        check_limits(self)
+        return self
+
+
+def _seen_from(folder: Path, file: Path) -> Path:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve()))
+    except ValueError:  # on another drive
+        return file.resolve()
+
+
+def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
+    """The file of mic positions that a spec's tables name, if they do."""
+    match tables:
+        case {"array": {"file": str(name)}}:
+            return Path(spec_path).parent / name
+    return None

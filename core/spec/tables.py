@@ -1,0 +1,375 @@
+"""The tables of a spec."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from firbeam.core.acoustics.propagation import towards
+from firbeam.core.aliases import Complexes, Floats, Range
+from firbeam.core.dsp.decibels import from_db
+from firbeam.core.errors import InputError
+from firbeam.core.files.schema import Count, Model, Number
+from firbeam.core.mic_array import Array, SampleRate, Stream
+from firbeam.core.spec.ranges import as_range, sectors_meet, show, unwrap
+from firbeam.core.spec.values import (
+    Azimuth,
+    Band,
+    Cap,
+    ChannelList,
+    Elevations,
+    File,
+    Files,
+    Floor,
+    Sector,
+    listed_sectors,
+)
+
+MAX_ZONES = 32  # of each kind, and sectors in each
+
+_Distance = Annotated[Number, Field(gt=0, le=1e4)]
+_Sectors = Annotated[
+    tuple[Sector, ...], Field(min_length=1, max_length=MAX_ZONES), BeforeValidator(listed_sectors)
+]
+
+
+class Table(Model):
+    """A table that tells a user where a misplaced key belongs."""
+
+    place: ClassVar[str]
+
+    @classmethod
+    def _hint(cls, key: str) -> str:
+        homes = [table.place for table in Table.__subclasses__() if key in table.model_fields]
+        return f"It belongs {' or '.join(homes)}." if homes else super()._hint(key)
+
+
+class Beam(Table):
+    """The `[beam]` table: what to pass, and how robustly.
+
+    Parameters
+    ----------
+    look_deg : float
+        The talker's azimuth. It can be left to a talker recording.
+    passband_deg : (float, float), optional
+        The azimuths over which the ripple limit holds. The default is the look direction alone.
+    band_hz : (float, float), optional
+        The default is 100 Hz to 0.45 of the rate, and at most 16 kHz.
+    max_ripple_db : float, optional
+        The default is 1 dB for least noise, and otherwise none.
+    min_wng_db : float or list of (hz, db)
+        The floor on white noise gain.
+    delay_samples : float, optional
+        The default is the middle of the filters.
+    max_gain_db : float
+        The cap in every direction, up to Nyquist. `inf` lifts it.
+    elevation_deg : float or (float, float)
+    distance_m : float, optional
+        The talker's. The default is the far field.
+
+    Examples
+    --------
+    >>> firbeam.Beam(look_deg=30, min_wng_db=-5)
+    Beam(look_deg=30.0, min_wng_db=-5.0)
+    """
+
+    place = "under [beam]"
+
+    look_deg: Azimuth | None = None
+    passband_deg: Sector | None = None
+    band_hz: Band | None = None
+    max_ripple_db: Annotated[Number, Field(gt=0, le=60)] | None = None
+    min_wng_db: Floor = 0.0
+    delay_samples: Annotated[Number, Field(ge=0)] | None = None
+    max_gain_db: Cap = 3.0
+    elevation_deg: Elevations = 0.0
+    distance_m: _Distance | None = None
+
+    @model_validator(mode="after")
+    def _looks_into_passband(self) -> Self:
+        if self.look_deg is None or self.passband_deg is None:
+            return self
+        if not sectors_meet(self.passband_deg, (self.look_deg, self.look_deg)):
+            raise ValueError(
+                f"look_deg {self.look_deg:g} is outside passband_deg {show(self.passband_deg)}, "
+                "which runs counter-clockwise. Move one of them, or swap the range's ends"
+            )
+        return self
+
+    @property
+    def look_azimuth_deg(self) -> float:
+        """`look_deg`, for work that cannot do without it."""
+        if self.look_deg is None:
+            raise InputError(
+                "beam.look_deg is missing. Add it, or give a talker recording to find it from."
+            )
+        return self.look_deg
+
+    @property
+    def look_elevation_deg(self) -> float:
+        return sum(as_range(self.elevation_deg)) / 2
+
+    @property
+    def look_direction(self) -> Floats:
+        """The unit vector, shape (1, 3)."""
+        return towards([self.look_azimuth_deg], self.look_elevation_deg)
+
+    @property
+    def sector_deg(self) -> Range:
+        """`passband_deg`, with its default filled in."""
+        return self.passband_deg or as_range(self.look_azimuth_deg)
+
+    @property
+    def reach_deg(self) -> float:
+        """The widest angle between the look direction and the rest of the passband."""
+        azimuth_deg = np.linspace(*unwrap(self.sector_deg), 73)[:, None]
+        cosines = (
+            towards(azimuth_deg, np.linspace(*as_range(self.elevation_deg), 9))
+            @ self.look_direction[0]
+        )
+        return float(np.degrees(np.arccos(cosines.min().clip(-1, 1))))
+
+    def wng_floor_db(self, hz: Floats) -> Floats:
+        """The floor at each frequency: straight lines between its points, level beyond them."""
+        points = self.min_wng_db if isinstance(self.min_wng_db, tuple) else ((0, self.min_wng_db),)
+        return np.interp(hz, [point[0] for point in points], [point[1] for point in points])
+
+
+class Passband(Table):
+    """A `[[passband]]` table: directions that may lose only so much.
+
+    Parameters
+    ----------
+    max_loss_db : float
+        Below unity gain.
+    angles_deg : list of (float, float), optional
+        Ranges of azimuth.
+    within_deg : float, optional
+        In place of `angles_deg`, a cone about the look direction.
+    band_hz, elevation_deg, distance_m : optional
+        The defaults are the beam's.
+
+    Examples
+    --------
+    >>> firbeam.Passband(within_deg=15, max_loss_db=3)
+    Passband(max_loss_db=3.0, within_deg=15.0)
+    """
+
+    place = "under [[passband]]"
+
+    max_loss_db: Annotated[Number, Field(ge=0, le=60)]
+    angles_deg: _Sectors | None = None
+    within_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
+    band_hz: Band | None = None
+    elevation_deg: Elevations | None = None
+    distance_m: _Distance | None = None
+
+    @model_validator(mode="after")
+    def _has_directions(self) -> Self:
+        _check_directions(self, "within_deg")
+        return self
+
+    @property
+    def cone_deg(self) -> Range | None:
+        """The angles from the look direction that it spans, if it is a cone."""
+        return None if self.within_deg is None else (0.0, self.within_deg)
+
+
+class Stopband(Table):
+    """A `[[stopband]]` table: directions to reject.
+
+    Parameters
+    ----------
+    angles_deg : list of (float, float), optional
+        Ranges of azimuth.
+    min_attenuation_db : float
+        Below unity gain.
+    beyond_deg : float, optional
+        In place of `angles_deg`, all that is further than this from the look direction.
+    band_hz, elevation_deg : optional
+        The defaults are the beam's.
+    distance_m : float, optional
+        The default is the far field.
+
+    Examples
+    --------
+    >>> firbeam.Stopband(angles_deg=[(120, 240)], min_attenuation_db=10)
+    Stopband(angles_deg=((120.0, 240.0),), min_attenuation_db=10.0)
+    """
+
+    place = "under [[stopband]]"
+
+    angles_deg: _Sectors | None = None
+    min_attenuation_db: Annotated[Number, Field(ge=0, le=120)]
+    beyond_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
+    band_hz: Band | None = None
+    elevation_deg: Elevations | None = None
+    distance_m: _Distance | None = None
+
+    @model_validator(mode="after")
+    def _has_directions(self) -> Self:
+        _check_directions(self, "beyond_deg")
+        return self
+
+    @property
+    def cone_deg(self) -> Range | None:
+        """The angles from the look direction that it spans, if it is the outside of a cone."""
+        return None if self.beyond_deg is None else (self.beyond_deg, 180.0)
+
+
+Zone: TypeAlias = Passband | Stopband
+
+
+def _check_directions(zone: Zone, cone_key: str) -> None:
+    if (zone.angles_deg is None) == (zone.cone_deg is None):
+        raise ValueError(f"give exactly one of angles_deg and {cone_key}")
+    if zone.cone_deg and zone.elevation_deg is not None:
+        raise ValueError(
+            f"{cone_key} covers every elevation. Remove elevation_deg, or use angles_deg"
+        )
+
+
+class Tolerance(Table):
+    """The `[tolerance]` table: how far each mic may be off, either way.
+
+    Parameters
+    ----------
+    gain_db, phase_deg : float
+    position_m : float
+        On each axis.
+
+    Examples
+    --------
+    >>> firbeam.Tolerance(gain_db=0.5)
+    Tolerance(gain_db=0.5)
+    """
+
+    place = "under [tolerance]"
+
+    gain_db: Annotated[Number, Field(ge=0, le=20)] = 0.0
+    phase_deg: Annotated[Number, Field(ge=0, le=180)] = 0.0
+    position_m: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
+
+
+class Recordings(Table):
+    """The `[recordings]` table: audio from the array itself, to learn from.
+
+    Parameters
+    ----------
+    talker, noise : path or list of paths
+        The talker, with some pauses; the noise alone.
+    channels : str or list of int, optional
+        The mics' channels, counting from 1.
+    raw, raw_rate_hz, raw_channels : str, int, int, optional
+        The encoding, rate and channel count of files that have no header.
+
+    Examples
+    --------
+    >>> from firbeam.design import Recordings
+    >>> Recordings(talker="me.wav", channels="2-5").channels
+    (2, 3, 4, 5)
+    """
+
+    place = "under [recordings]"
+
+    talker: Files = ()
+    noise: Files = ()
+    channels: ChannelList | None = None
+    raw: str | None = None
+    raw_rate_hz: SampleRate | None = None
+    raw_channels: Count | None = None
+
+    @property
+    def files(self) -> Sequence[Path]:
+        return *self.talker, *self.noise
+
+
+class Responses(Table):
+    """The `[responses]` table: the array's measured response to each direction.
+
+    Parameters
+    ----------
+    file : path
+        A SOFA file, or a CSV file that lists a WAV for each direction.
+    channels : str or list of int, optional
+        The mics' channels, counting from 1. The default is all.
+
+    Examples
+    --------
+    >>> from firbeam.design import Responses
+    >>> spec = firbeam.Spec(responses=Responses(file="head.sofa"), beam={"look_deg": 0})
+    """
+
+    place = "under [responses]"
+
+    file: File
+    channels: ChannelList | None = None
+
+
+class Calibration(Table):
+    """The `[calibration]` table: how much louder and later than nominal each mic is.
+
+    Parameters
+    ----------
+    gain_db, delay_us : list of float, shape (mics,), optional
+        The defaults are zeros.
+
+    Examples
+    --------
+    >>> from firbeam.design import Calibration
+    >>> spec = firbeam.preset("laptop").replace(calibration=Calibration(gain_db=[0.4, -0.4]))
+    """
+
+    place = "under [calibration]"
+
+    gain_db: tuple[Annotated[Number, Field(ge=-40, le=40)], ...] | None = None
+    delay_us: tuple[Annotated[Number, Field(ge=-10_000, le=10_000)], ...] | None = None
+
+    def response(self, hz: Floats) -> Complexes:
+        """What each mic does to sound: (frequencies, mics), or one column if no key is set."""
+        delays = np.exp(-2e-6j * np.pi * np.outer(hz, self.delay_us or 0.0))
+        return np.asarray(from_db(self.gain_db or 0.0) * delays)
+
+
+class ArrayTable(Table):
+    place = "under [array]"
+
+    mics: Count | None = None
+    spacing_m: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    positions_m: Any = None
+    preset: str | None = None
+    file: str | None = None
+    stream: Stream | None = None
+
+
+def read_array(value: Any) -> Array | None:
+    if value is None or isinstance(value, Array):
+        return value
+    if not isinstance(value, dict | ArrayTable):
+        raise ValueError(
+            'should be a table, such as { preset = "..." }, { file = "..." } or { positions_m = '
+            "[...] }. In Python, Array.preset(name), Array.load(path) and Array(positions_m) do too"
+        )
+    table = ArrayTable.model_validate(value)
+    match table.model_dump(exclude={"stream"}, exclude_none=True):
+        case {"mics": mics, "spacing_m": spacing_m, **rest} if not rest:
+            array = Array.line(mics, spacing_m)
+        case {"positions_m": positions_m, **rest} if not rest:
+            array = Array(positions_m)
+        case {"preset": name, **rest} if not rest:
+            array = Array.preset(name)
+        case {"file": path, **rest} if not rest:
+            array = Array.load(path, wavelength_m=np.inf)  # the spec judges its size
+        case _:
+            raise ValueError("give exactly one of: mics with spacing_m; positions_m; preset; file")
+    return Array(array.positions_m, stream=table.stream or array.stream)
+
+
+def write_array(array: Array | None) -> dict[str, Any] | None:
+    """Always as positions, so that a design does not depend on a file or preset that may change."""
+    if array is None:
+        return None
+    stream = {"stream": array.stream.model_dump()} if array.stream else {}
+    return {"positions_m": array.positions_m.tolist(), **stream}

@@ -1,0 +1,1 @@
+"""What any number of taps could do, and why a spec cannot be met."""

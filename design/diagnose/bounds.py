@@ -1,0 +1,218 @@
+"""What the array allows with any number of taps.
+
+Each frequency is solved on its own, under the same constraints as a design. No filter can do
+better, and sampling only some frequencies and directions leaves that true.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.peaks import Points
+from firbeam.core.analysis.response import filters
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.dsp.covariance import output_power
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import FirbeamError
+from firbeam.core.spec import Spec
+from firbeam.design.problem.basis import mixing
+from firbeam.design.problem.constraints import Constraint, GainCap, gain_range, limits, ripple
+from firbeam.design.problem.program import NEPERS_PER_DB, FreeProgram
+from firbeam.design.problem.sampling import distinct, grids_at
+from firbeam.design.problem.symmetry import modes
+from firbeam.design.solve.clarabel_solver import minimize
+
+_FREQUENCIES = 32
+_FAR_OUT_DB = 0.05
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """How far a design is from the best that any filter length could do on its array.
+
+    Attributes
+    ----------
+    least_ripple_db, least_ripple_hz : float
+        The least ripple about unity gain under the spec's other limits, and where it is set.
+    ripple_gap_db : float
+        The design's ripple above that.
+    noise_gap_db : float
+        Its in-band noise above the least that all the limits allow.
+
+    Examples
+    --------
+    >>> from firbeam.design import headroom
+    >>> headroom(firbeam.design(firbeam.preset("paper-1"))).least_ripple_hz
+    1500.0
+    """
+
+    least_ripple_db: float
+    least_ripple_hz: float
+    ripple_gap_db: float
+    noise_gap_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    """How far a spec's limits must give way at each frequency, and which ones are in the way."""
+
+    hz: Floats
+    slack_db: Floats
+    blame: dict[Constraint, Floats]  # shares that add up to 1 wherever slack is needed
+    narrow_hz: tuple[float, ...] = ()  # where it lies, if that is between the usual frequencies
+
+
+@dataclass(frozen=True, eq=False)
+class LeastNoise:
+    """The least in-band noise that some limits allow."""
+
+    hz: Floats
+    shares: Floats  # of the band, at each frequency
+    power: float
+    directivity_db: float  # the mean over the band
+    slack_db: float  # by how much the limits had to give way, at worst
+
+    @classmethod
+    def of(cls, spec: Spec, constraints: list[Constraint]) -> "LeastNoise":
+        relaxed = _Relaxed(spec, constraints)
+        program = relaxed.program
+        shares = _band_shares(spec, program.hz)
+        noise = program.noise_power(shares)
+        slack_db = relaxed.solve(noise, lambda _: None).max()
+        return cls(
+            program.hz, shares, noise.value, float(shares @ program.directivity_db()), slack_db
+        )
+
+    def gap_db(self, beamformer: Beamformer) -> float:
+        noise = output_power(filters(beamformer, self.hz), beamformer.acoustics.noise(self.hz))
+        return float(to_db(self.shares @ noise / self.power)) / 2
+
+
+def headroom(beamformer: Beamformer) -> Headroom:
+    """Whether more taps would help a design: gaps near 0 dB mean that they would not.
+
+    Parameters
+    ----------
+    beamformer : Beamformer
+        A design that has a spec.
+
+    Returns
+    -------
+    Headroom
+
+    Raises
+    ------
+    FirbeamError
+        If its limits need more than a plain delay in the passband.
+
+    Examples
+    --------
+    >>> from firbeam.design import headroom
+    >>> headroom(firbeam.Beamformer.load("speech.json")).noise_gap_db < 0.1
+    True
+    """
+    spec, figures = spec_of(beamformer), beamformer.figures
+    ripple_db, hz = least_ripple_db(spec)
+    # A passband that sits below unity can undercut the bound, which is for one centred on it.
+    ripple_gap_db = max((figures.guaranteed_ripple_db or figures.ripple_db) - ripple_db, 0)
+    noise = LeastNoise.of(spec, limits(spec, gain=gain_range(figures)))
+    if noise.slack_db > _FAR_OUT_DB and not figures.missed:
+        raise FirbeamError("There is no bound for this design: its passband is not a plain delay.")
+    return Headroom(ripple_db, hz, ripple_gap_db, noise.gap_db(beamformer))
+
+
+def least_ripple_db(spec: Spec) -> tuple[float, float]:
+    """The least ripple under the spec's other limits, and the frequency that sets it."""
+    flat = ripple(spec, (1, 1))
+    others = [each for each in limits(spec, gain=(1, 1)) if each.name != flat[0].name]
+    hz, give = least_give(spec, flat, others)
+    swing = min(give.max() / 2, 1)
+    return float(to_db(1 + swing) - to_db(1 - swing)), float(hz[give.argmax()])
+
+
+def least_give(
+    spec: Spec, loose: Sequence[Constraint], held: Sequence[Constraint]
+) -> tuple[Floats, Floats]:
+    """Frequencies, and the least fraction by which some limits give way while others hold.
+
+    It is infinite where the others cannot hold even by themselves.
+    """
+    relaxed = _Relaxed(spec, [*loose, *held])
+    give = cp.Variable(len(relaxed.program.hz), nonneg=True)
+    slack_db = relaxed.solve(cp.sum(give), lambda limit: give if limit in loose else None)
+    return relaxed.program.hz, np.where(slack_db < 1e-3, give.value, np.inf)
+
+
+def conflict(
+    spec: Spec,
+    constraints: list[Constraint] | None = None,
+    *,
+    centre_mic: int | None = None,
+    also_hz: Iterable[float] = (),
+) -> Conflict:
+    """Between a spec's limits, or some others. A `centre_mic` gives the passband its phase."""
+    relaxed = _Relaxed(spec, constraints or limits(spec), centre_mic, also_hz)
+    slack_db = cp.Variable(len(relaxed.program.hz), nonneg=True)
+    # Each limit gets its own copy of the slack, whose price then measures its share of the blame.
+    copies = {limit: cp.Variable(slack_db.size) for limit in relaxed.points}
+    links = {limit: copy <= slack_db for limit, copy in copies.items()}
+    cones = relaxed.cones(lambda limit: NEPERS_PER_DB * copies[limit])
+    minimize(cp.sum(slack_db), [*cones, *links.values()])
+    blame = {limit: link.dual_value for limit, link in links.items()}
+    return Conflict(relaxed.program.hz, slack_db.value, blame)
+
+
+class _Relaxed:
+    """Some limits on a fixed grid, with free weights at each frequency."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        constraints: list[Constraint],
+        centre_mic: int | None = None,
+        also_hz: Iterable[float] = (),
+    ) -> None:
+        bands = set(spec.bands_hz.values())
+        bends = spec.beam.min_wng_db if isinstance(spec.beam.min_wng_db, tuple) else ()
+        pinned = [*np.ravel(list(bands)), *(hz for hz, _ in bends if hz < spec.sample_rate_hz / 2)]
+        hz = np.union1d(np.linspace(*spec.band_hz, _FREQUENCIES).round(), [*pinned, *also_hz])
+        # At a single frequency, linear-phase symmetry costs nothing whatever the delay.
+        weights = mixing(modes(spec, linear_phase=True))
+        self.program = FreeProgram(spec, weights, hz, centre_mic)
+        self.points = {}
+        for limit in constraints:
+            is_flat = all(np.ptp(region.elevation_deg) == 0 for region in limit.regions())
+            per_lobe = (24 if is_flat else 4) / (4 if isinstance(limit, GainCap) else 1)
+            grids = grids_at(limit, hz, per_lobe if centre_mic is None else min(per_lobe, 6))
+            self.points[limit] = distinct(Points.join(g.points() for g in grids), limit, weights)
+
+    def cones(self, give: Callable[[Constraint], cp.Expression]) -> list[cp.Constraint]:
+        """`give` returns a limit's looseness at each frequency."""
+        cones = [
+            cone
+            for limit, points in self.points.items()
+            for cone in limit.cones(
+                self.program, points, give(limit)[self.program.index(points.hz)]
+            )
+        ]
+        return cones + self.program.ties
+
+    def solve(
+        self, cost: cp.Expression, give: Callable[[Constraint], cp.Expression | None]
+    ) -> Floats:
+        """Limits with no `give` get a costly slack instead. Returns it in dB, by frequency."""
+        slack_db = cp.Variable(len(self.program.hz), nonneg=True)
+        firm = NEPERS_PER_DB * slack_db
+        cones = self.cones(lambda limit: firm if give(limit) is None else give(limit))
+        minimize(cost + 100 * cp.sum(slack_db), cones)
+        return np.asarray(slack_db.value)
+
+
+def _band_shares(spec: Spec, hz: Floats) -> Floats:
+    """Each frequency's share of the beam's band."""
+    low, high = spec.band_hz
+    borders = np.clip([low, *(hz[1:] + hz[:-1]) / 2, high], low, high)
+    return np.asarray(np.diff(borders) * ((hz >= low) & (hz <= high)) / (high - low))

@@ -1,0 +1,1 @@
+"""The design problem: its unknowns, its limits, and what it minimises."""

@@ -1,0 +1,1 @@
+"""The beams that a design is set beside."""

@@ -1,0 +1,52 @@
+"""Try a learned beam and its rivals on the audio that was held back."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from firbeam.core.analysis.response import filters
+from firbeam.core.analysis.self_check import BandGain, SelfCheck
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.errors import FirbeamError, FirbeamWarning
+from firbeam.core.spec import Spec
+from firbeam.design.rivals.baselines import delay_and_sum
+from firbeam.measured.learning.held_back import HeldBack
+
+_HELPS_DB = 0.1
+
+
+def self_checked(
+    beamformer: Beamformer, held_back: HeldBack, design: Callable[[Spec], Beamformer]
+) -> Beamformer:
+    """The beam with its `self_check`. Warns if the recordings did not help."""
+
+    def gain(beam: Beamformer) -> BandGain:
+        return held_back.gain(filters(beam, held_back.hz))
+
+    spec = spec_of(beamformer)
+    plain, unlearned = spec.replace(recordings=None), None
+    with warnings.catch_warnings(), suppress(FirbeamError, KeyboardInterrupt):
+        warnings.simplefilter("ignore", FirbeamWarning)
+        unlearned = gain(design(plain))
+    check = SelfCheck(
+        held_back_s=held_back.seconds,
+        best_mic=held_back.best_mic + 1,
+        is_talker_recorded=bool(spec.recordings and spec.recordings.talker),
+        learned=gain(beamformer),
+        delay_and_sum=gain(delay_and_sum(plain)),
+        unlearned=unlearned,
+    )
+    rival, rival_db = max(check.rivals.items(), key=lambda each: each[1])
+    if (lead_db := check.learned.band_gain_db - rival_db) < _HELPS_DB:
+        how = " (--baseline delay-and-sum)" if rival == "delay-and-sum" else ""
+        warnings.warn(
+            f"Learning did not help: on the audio that was held back, the beam gains "
+            f"{lead_db:+z.1f} dB over {rival}. Use that{how}, or record for longer, with one "
+            "talker who keeps still, and the usual noise on.",
+            FirbeamWarning,
+            stacklevel=4,
+        )
+    checked = replace(beamformer, self_check=check)
+    vars(checked)["figures"] = beamformer.figures  # the same taps, so spare a second measurement
+    return checked

@@ -1,0 +1,90 @@
+"""A round's program as each solver takes it: our interior-point method, or Clarabel."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from firbeam.core.aliases import Floats, Indices
+from firbeam.design.problem.basis import Basis
+from firbeam.design.problem.program import Solution
+from firbeam.design.problem.tap_program import TapProgram
+from firbeam.design.solve import interior_point
+from firbeam.design.solve.clarabel_solver import minimize
+from firbeam.design.solve.cone_data import Term, cone_data
+from firbeam.design.solve.interior_point import Waypoint
+from firbeam.design.solve.normal_equations import TapSpaceProgram
+from firbeam.design.solve.weight_map import Spectra
+
+
+class FastProgram(TapProgram):
+    """For the fast path. The weights are variables, and the solver knows how they follow the taps.
+
+    Solving starts from a `waypoint` if there is one, and leaves a new one for the next round. It
+    raises `StalledError` if it gives no answer.
+    """
+
+    def __init__(
+        self, basis: Basis, hz: Floats, around: Solution | None, waypoint: Waypoint | None = None
+    ) -> None:
+        super().__init__(basis, hz, around)
+        self.waypoint = waypoint
+        self._spectra = Spectra(basis, self.hz)
+        before = around.unknowns if around else np.zeros(basis.size)
+        self._weights_before = self._spectra.weights(before).ravel()
+        self._terms: list[Term] = []
+
+    def linear(self, slopes: Floats, offset: Floats) -> cp.Expression:
+        count, size = slopes.shape
+        entries = slopes.ravel(), np.tile(np.arange(size), count), size * np.arange(count + 1)
+        return self._term(entries, offset)
+
+    def _apply(self, rows: sparse.csr_array) -> cp.Expression:
+        entries = rows.data, self.basis.size + rows.indices, rows.indptr
+        return self._term(entries, rows @ self._weights_before)
+
+    def _term(self, entries: tuple[Floats, Indices, Indices], offset: Floats) -> cp.Variable:
+        shape = len(offset), self.basis.size + len(self._weights_before)
+        self._terms.append(Term(cp.Variable(len(offset)), sparse.csr_array(entries, shape), offset))
+        return self._terms[-1].variable
+
+    def _minimize(
+        self, cost: cp.Expression, cones: list[cp.Constraint], hessian: Floats | None
+    ) -> None:
+        if self.around and hessian is not None:
+            cost += (hessian @ self.around.unknowns) @ self.step
+        data = cone_data(cost, cones, self._terms, self.step, [self.slack_db, self.level])
+        program = TapSpaceProgram(data, self._spectra, hessian)
+        found, self.waypoint = interior_point.solve(program, self.waypoint)
+        found = found[program.places]
+        self.step.value = found[: self.basis.size]
+        self.slack_db.value, self.level.value = found[self.basis.size :][:2]
+
+
+class GeneralProgram(TapProgram):
+    """For Clarabel, which is slower but assumes nothing.
+
+    Where many rows share a frequency, its weights become variables, tied once to the taps. Each
+    row there then has one entry for each weight instead of one for each tap.
+    """
+
+    def __init__(self, basis: Basis, hz: Floats, around: Solution | None) -> None:
+        super().__init__(basis, hz, around)
+        count = basis.mixing.shape[1]
+        is_busy = np.bincount(self.index(hz)) >= count
+        self._lifted = np.tile(is_busy | (self.spec.tolerance is not None), count)
+        self._variables = cp.Variable(max(1, self._lifted.sum()))
+        to_weights = basis.to_weights(self.hz)
+        self._direct = sparse.diags_array(1.0 * ~self._lifted) @ to_weights
+        if self._lifted.any():
+            self.ties.append(self._variables == to_weights[self._lifted] @ self.unknowns)
+
+    def _apply(self, rows: sparse.csr_array) -> cp.Expression:
+        direct = (rows @ self._direct) @ self.unknowns
+        return direct + rows[:, self._lifted] @ self._variables if self._lifted.any() else direct
+
+    def _minimize(
+        self, cost: cp.Expression, cones: list[cp.Constraint], hessian: Floats | None
+    ) -> None:
+        if hessian is not None:
+            cost += cp.quad_form(self.unknowns, hessian / 2, assume_PSD=True)
+        minimize(cost, cones, is_large=self.basis.size > 150)

@@ -1,0 +1,77 @@
+"""The one call to Clarabel."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
+from threading import Thread
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from firbeam.core.errors import FirbeamError
+
+_USUAL = {
+    # Finer tolerances only push the free part of a solution out to its limits, which costs rounds.
+    "tol_gap_abs": 1e-6,
+    "tol_gap_rel": 1e-6,
+    "tol_feas": 1e-7,
+    "equilibrate_enable": False,  # the problems are well scaled already
+    "max_threads": 1,
+}
+_CAUTIOUS = _USUAL | {
+    "equilibrate_enable": True,
+    "static_regularization_constant": 1e-6,
+    "max_step_fraction": 0.9,
+}
+_USABLE = 1e-3  # residuals and gap
+_RESULT_FIELDS = "x", "z", "s", "obj_val", "solve_time", "iterations"
+
+
+class SolverError(FirbeamError):
+    """The solver gave no usable answer, which says nothing about whether there is one."""
+
+    def __init__(self, cause: str = "The solver failed") -> None:
+        super().__init__(
+            f"{cause}; the spec may still be possible. "
+            "Try a finite max_gain_db, a higher min_wng_db, or fewer taps."
+        )
+
+
+def minimize(
+    cost: cp.Expression, constraints: list[cp.Constraint], *, is_large: bool = False
+) -> None:
+    """Leave the answer in the variables, even a rough one.
+
+    Clarabel often stops with a complaint close to a good point, so its status is not consulted:
+    callers judge the answer itself. A problem that `is_large` is factored in dense blocks.
+    """
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
+    factoring = {"direct_solve_method": "faer" if is_large else "qdldl"}
+    for settings in (_USUAL, _CAUTIOUS):
+        solve = partial(chain.solve_via_data, problem, data, solver_opts=settings | factoring)
+        raw = _interruptibly(solve) if is_large else solve()
+        gap = abs(raw.obj_val - raw.obj_val_dual) / max(1, abs(raw.obj_val))
+        if np.max([raw.r_prim, raw.r_dual, gap]) < _USABLE:
+            fields = {name: getattr(raw, name) for name in _RESULT_FIELDS}
+            problem.unpack_results(SimpleNamespace(status="Solved", **fields), chain, inverse)
+            return
+    raise SolverError
+
+
+def _interruptibly(work: Callable[[], Any]) -> Any:
+    """Clarabel ignores signals, so it works on a thread that Ctrl-C can leave behind."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    while not wait([outcome], 0.2).done:  # on Windows, Ctrl-C cannot end a wait with no timeout
+        pass
+    return outcome.result()

@@ -1,0 +1,178 @@
+"""The one solving loop: solve at sampled points, look everywhere, add what broke, and repeat.
+
+Every limit may give way by a common slack, at a steep price. Each round therefore has an answer,
+and a spec that cannot be met ends in the closest design instead of in a solver's verdict.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from firbeam.core.analysis.peaks import Points
+from firbeam.core.errors import warn
+from firbeam.design.problem.basis import Basis
+from firbeam.design.problem.constraints import Constraint, PassbandCeiling, PassbandFloor
+from firbeam.design.problem.objectives import LeastError, Objective
+from firbeam.design.problem.program import NEPERS_PER_DB, Solution
+from firbeam.design.problem.sampling import Sample, seed_frequencies
+from firbeam.design.problem.tap_program import TapProgram
+from firbeam.design.solve.backends import FastProgram, GeneralProgram
+from firbeam.design.solve.clarabel_solver import SolverError
+from firbeam.design.solve.interior_point import StalledError, Waypoint
+
+MAX_ROUNDS = 40
+CLOSE_ENOUGH_DB = 0.002  # for a spec that leaves no room for margins
+_PRUNING_ROUNDS = 12  # after these, points only pile up, so the loop cannot cycle
+_NO_SLACK_DB = 1e-4
+SMALL_UNKNOWNS = 150  # up to here, Clarabel finds the least error about as fast
+_SLOW_FOR_CLARABEL = 1500  # unknowns
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """One round's solution, judged on the dense grids."""
+
+    solution: Solution
+    excess_db: float  # of the worst limit
+    score: float
+    is_optimal: bool  # the problem is convex, and more points would not change the answer
+    worst_limit: str = "a limit"
+
+    @property
+    def meets_limits(self) -> bool:
+        return self.excess_db <= 1.5 * CLOSE_ENOUGH_DB
+
+    @property
+    def rank(self) -> tuple[float, bool, float]:
+        """Lowest for the best design that meets the limits, or else for the closest."""
+        return 0 if self.meets_limits else self.excess_db, not self.is_optimal, self.score
+
+
+def best_of(found: Iterable[Iterate]) -> Iterate:
+    return min(found, key=lambda iterate: iterate.rank)
+
+
+def iterates(
+    basis: Basis,
+    limits: list[Constraint],
+    objective: Objective,
+    start: Solution | None = None,
+    *,
+    confirm: bool = True,
+    fast: bool = True,
+    is_hopeless: Callable[[Solution], bool] = lambda _: False,
+) -> Iterator[Iterate]:
+    """Each round's result. A convex problem ends when it settles; the caller ends any other.
+
+    If the fast path cannot meet the limits, Clarabel takes over for the last rounds. A search that
+    draws no verdict from a miss can save that time with `confirm=False`. Without `fast`, Clarabel
+    solves every round. A solution that `is_hopeless` ends the rounds before it is searched.
+    """
+    hz = seed_frequencies(basis.spec, limits)
+    samples = [
+        Sample(limit, hz, basis.mixing, seeded=_is_likely_to_bind(limit, objective))
+        for limit in limits
+    ]
+    error = Sample(objective.error, hz, basis.mixing, seeded=True) if objective.error else None
+    rounds = _Rounds(basis, samples, error, objective)
+    is_fast = fast and (basis.size > SMALL_UNKNOWNS or basis.spec.minimize != "error")
+    with_margins, around, is_confirming = True, start, False
+    for number in range(MAX_ROUNDS):
+        try:
+            found = rounds.solve(around, with_margins=with_margins, is_fast=is_fast)
+        except SolverError:
+            if (number or start) and not is_confirming:
+                return  # the caller has earlier solutions to judge
+            raise
+        if is_hopeless(found):
+            return
+        prune = number < _PRUNING_ROUNDS or not objective.is_convex
+        # With margins the limits themselves must hold; without, the slack and a hair more.
+        allowed_db = 0.0 if with_margins else 1.05 * found.slack_db + CLOSE_ENOUGH_DB
+        excess = {
+            sample: sample.update(found, allowed_db - _lead_db(sample, with_margins), prune=prune)
+            for sample in samples
+        }
+        worst, excess_db = max(excess.items(), key=lambda each: each[1])
+        is_level = not error or error.update(found, -error.constraint.margin_db, prune=prune) <= 0
+        is_optimal = objective.is_convex and is_level and excess_db <= allowed_db
+        iterate = Iterate(
+            found, excess_db, objective.score(found), is_optimal, worst.constraint.name
+        )
+        is_ending = is_optimal or (objective.is_convex and number == MAX_ROUNDS - 2)
+        is_confirming = confirm and is_fast and is_ending and not iterate.meets_limits
+        yield iterate
+        if is_confirming:
+            is_fast = False
+        elif is_optimal:
+            return
+        with_margins = with_margins and found.slack_db < _NO_SLACK_DB
+        around = around and objective.next_around(found)
+
+
+class _Rounds:
+    """Solves one round after another, at whatever points the samples hold by then."""
+
+    def __init__(
+        self, basis: Basis, samples: list[Sample], error: Sample | None, objective: Objective
+    ) -> None:
+        self._basis, self._error, self._objective = basis, error, objective
+        self._samples = [*samples, error] if error else samples
+        self._waypoint: Waypoint | None = None
+
+    def solve(self, around: Solution | None, *, with_margins: bool, is_fast: bool) -> Solution:
+        points = {sample: at for sample in self._samples if len(at := sample.points)}
+        weights = self._basis.mixing.shape[1]
+        rows_hz = np.concatenate(
+            [
+                np.repeat(at.hz, weights if sample.constraint.needs_all_weights else 2)
+                for sample, at in points.items()
+            ]
+        )
+        if is_fast:
+            program = FastProgram(self._basis, rows_hz, around, self._waypoint)
+            try:
+                found = self._solve(program, points, with_margins)
+            except StalledError:
+                _log.info("The fast path stalled, so Clarabel solves this round.")
+            else:
+                # The next program is like this one unless it is linearised or priced anew.
+                is_alike = not around and (found.slack_db < _NO_SLACK_DB or not with_margins)
+                self._waypoint = program.waypoint if is_alike else None
+                return found
+        if self._basis.size > _SLOW_FOR_CLARABEL:
+            warn(
+                "The fast solver could not settle this spec alone. The general one takes over, "
+                f"and with {self._basis.size} unknowns may need minutes or more for each round."
+            )
+        return self._solve(GeneralProgram(self._basis, rows_hz, around), points, with_margins)
+
+    def _solve(
+        self, program: TapProgram, points: dict[Sample, Points], with_margins: bool
+    ) -> Solution:
+        cones: list[cp.Constraint] = []
+        for sample, at in points.items():
+            margin_db = sample.constraint.margin_db if with_margins else 0.0
+            slack = NEPERS_PER_DB * (program.slack_db - margin_db)
+            give = program.level if sample is self._error else slack
+            cones += sample.constraint.cones(program, at, give * np.ones(len(at)))
+        # A mild price solves faster; once it is paid, only a steep one gives the least slack.
+        price = 10 if with_margins else 1000
+        cost = self._objective.cost(program) + price * program.slack_db
+        return program.solve(cost, cones, self._objective.hessian)
+
+
+def _lead_db(sample: Sample, with_margins: bool) -> float:
+    """How long before a peak is too high it already joins the sample."""
+    return sample.constraint.margin_db / 2 if with_margins else CLOSE_ENOUGH_DB / 2
+
+
+def _is_likely_to_bind(limit: Constraint, objective: Objective) -> bool:
+    """Least error keeps the ripple low by itself, so that limit then starts with no points."""
+    is_ripple = isinstance(limit, PassbandFloor | PassbandCeiling)
+    return limit.seed_per_lobe > 0 and not (is_ripple and isinstance(objective, LeastError))

@@ -1,0 +1,1 @@
+"""Is a real array wired as its design assumes?"""

@@ -1,0 +1,132 @@
+"""When a talker's sound reaches each channel, whatever the geometry."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from firbeam.core.aliases import Complexes, Floats, Indices
+from firbeam.core.audio.pcm import Block
+from firbeam.core.sizes import gaps_m
+
+_BAND_HZ = (300, 7000)
+_FRAME_S = 0.032
+_ONSETS = (24, 200)  # the fewest and the most to keep at each frequency
+_LAG_STEP_S = 8e-6
+_MOST_LAGS = 2001
+_MOST_REFERENCES = 24  # channels that every other is correlated with
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """At each frequency, the frames in which sound sets in, so that echoes are still weak."""
+
+    values: Complexes  # (frequencies, channels, onsets)
+    hz: Floats
+
+    @classmethod
+    def of(cls, audio: Block, sample_rate_hz: int, columns: Indices) -> Self:
+        """Of these columns of the audio. Each is transformed twice, to hold only one at a time."""
+        length = 2 * round(_FRAME_S * sample_rate_hz / 2)
+        hz = np.fft.rfftfreq(length, 1 / sample_rate_hz).astype(float)
+        band = slice(*np.searchsorted(hz, (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * sample_rate_hz))))
+        window = np.hanning(length + 1)[:-1]
+
+        def transform(column: int) -> Complexes:
+            frames = sliding_window_view(audio[:, column], length)[:: length // 2]
+            return np.fft.rfft(frames * window)[:, band].T
+
+        power = np.zeros(transform(0).shape)
+        for column in columns:
+            own = np.abs(transform(column)) ** 2
+            power += own / (own.mean() + 1e-300)  # so that a loud playback channel cannot lead
+        # Frames overlap by half, so the one before last is the latest that shares no samples.
+        rise = power[:, 2:] / (power[:, :-2] + np.median(power, axis=1, keepdims=True) + 1e-30)
+        count = np.clip(rise.shape[1] // 12, min(_ONSETS[0], rise.shape[1] // 3), _ONSETS[1])
+        onsets = 2 + np.argsort(-rise, axis=1)[:, :count]
+        values = np.empty((len(onsets), len(columns), count), complex)
+        for index, column in enumerate(columns):
+            values[:, index] = np.take_along_axis(transform(column), onsets, axis=1)
+        return cls(values, hz[band])
+
+    def pick(self, channels: Indices, polarity: Floats | float = 1.0) -> Self:
+        return replace(self, values=self.values[:, channels] * np.reshape(polarity, (-1, 1)))
+
+    @property
+    def phasors(self) -> Complexes:
+        """The phase transform: each value at unit size."""
+        return np.asarray(self.values / np.maximum(np.abs(self.values), 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """What the channels say of each other."""
+
+    times_s: Floats  # with a mean of zero
+    polarity: Floats  # 1, or -1 for the minority
+    correlations: Floats  # (channels, references): the peak of GCC-PHAT, from 0 to 1
+    references: Indices
+    scatter_s: float  # how far a typical pair's own lag is from these times
+
+    @classmethod
+    def of(cls, spectra: Spectra, longest_s: float, weights: NDArray[Any] | None = None) -> Self:
+        """From each pair's GCC-PHAT, searched as far as `longest_s` either way.
+
+        `weights`, (frequencies, onsets), single out one source. Its polarity is taken as right.
+        """
+        phasors, channels = spectra.phasors, spectra.values.shape[1]
+        references = np.unique(np.linspace(0, channels - 1, _MOST_REFERENCES).round().astype(int))
+        shares = np.ones_like(phasors[:, 0].real) if weights is None else weights
+        weighted = phasors[:, references].conj() * (shares / max(shares.sum(), 1e-30))[:, None]
+        count = min(2 * int(longest_s / _LAG_STEP_S) + 3, _MOST_LAGS)
+        lags_s = np.linspace(-longest_s, longest_s, count)
+        turns = np.exp(2j * np.pi * np.outer(lags_s, spectra.hz))
+        peaks, peak_lags_s = np.empty((2, 2, channels, len(references)))
+        for index in range(len(references)):
+            correlation = (turns @ (phasors @ weighted[:, index, :, None])[..., 0]).real
+            for side, signed in enumerate((correlation, -correlation)):
+                peaks[side, :, index], peak_lags_s[side, :, index] = _peaks(signed, lags_s)
+        peaks[:, references, np.arange(len(references))] = 0
+
+        polarity = np.ones(channels) if weights is not None else _polarity(peaks, references)
+        is_same = np.outer(polarity, polarity[references]) > 0
+        pair_lags_s = np.where(is_same, peak_lags_s[0], peak_lags_s[1])
+        times_s = _agree(pair_lags_s, references)
+        misses_s = np.abs(pair_lags_s - (times_s[:, None] - times_s[references]))
+        scatter_s = float(np.quantile(misses_s, 0.75))
+        return cls(times_s, polarity, peaks.max(axis=0), references, scatter_s)
+
+    @property
+    def coherence(self) -> Floats:
+        """Each channel's best correlation with another."""
+        return np.asarray(self.correlations.max(axis=1))
+
+
+def longest_delay_s(positions_m: Floats, speed_of_sound_m_s: float) -> float:
+    """How far to search: beyond the stated array, in case the real one is larger."""
+    return 2 * float(gaps_m(positions_m).max()) / speed_of_sound_m_s + 3e-4
+
+
+def _peaks(correlation: Floats, lags_s: Floats) -> tuple[Floats, Floats]:
+    """The height of each column's peak, and its lag by a parabola through three points."""
+    best = correlation[1:-1].argmax(axis=0) + 1
+    before, peak, after = (correlation[best + n, np.arange(len(best))] for n in (-1, 0, 1))
+    shift = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-30)
+    return peak, lags_s[best] + shift.clip(-1, 1) * (lags_s[1] - lags_s[0])
+
+
+def _polarity(peaks: Floats, references: Indices) -> Floats:
+    signed = np.where(peaks[0] >= peaks[1], peaks[0], -peaks[1])
+    of_references = np.linalg.eigh(signed[references])[1][:, -1]
+    polarity = np.where(signed @ of_references < 0, -1.0, 1.0)
+    return np.asarray(polarity * (np.sign(polarity.sum()) or polarity[0]))
+
+
+def _agree(pair_lags_s: Floats, references: Indices) -> Floats:
+    """One time for each channel. Medians outvote a pair that has locked on to a reflection."""
+    times_s = pair_lags_s.mean(axis=1)
+    for _ in range(10):
+        times_s = np.median(pair_lags_s + times_s[references], axis=1)
+    return np.asarray(times_s - times_s.mean())

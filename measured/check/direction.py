@@ -1,0 +1,62 @@
+"""The talker's direction from its delays, and whether the beam passes it."""
+
+import math
+
+import numpy as np
+
+from firbeam.core.acoustics.propagation import SoundField, angles_deg, towards
+from firbeam.core.acoustics.sphere import even_directions
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis import regions
+from firbeam.core.mic_array import principal_axes
+from firbeam.core.spec import Spec
+from firbeam.core.spec.ranges import sectors_meet
+from firbeam.measured.check.talker_grid import about_centre, distances_m
+
+_ON_AXIS_DEG = 10  # counts as in a passband that is the look direction alone, or overhead
+_ELEVATION_SLACK_DEG = 45  # floor and ceiling blur the elevation
+
+
+def locate(times_s: Floats, field: SoundField, likely: Floats) -> list[Floats]:
+    """The direction that fits these times best, then its mirror image if that fits as well.
+
+    Of the directions that a line or a plane confuses, the first is the nearest to `likely`.
+    """
+    centred = about_centre(field)
+    fields = [centred.at(each) for each in distances_m(centred)]
+
+    def best(directions: Floats) -> Floats:
+        errors_s = (each.delays_s(directions) - times_s for each in fields)
+        costs = [np.hypot(e - e.mean(axis=1, keepdims=True), 5e-6).sum(axis=1) for e in errors_s]
+        return np.asarray(directions[np.min(costs, axis=0).argmin()])
+
+    found = best(even_directions(2000))
+    for reach in (0.15, 0.05, 0.015, 0.005):
+        nearby = found + reach * np.vstack(
+            [even_directions(100), even_directions(50) / 2, [0, 0, 0]]
+        )
+        found = best(nearby / np.linalg.norm(nearby, axis=1, keepdims=True))
+
+    axes, dimensions = principal_axes(centred.positions_m)
+    if dimensions == 3:
+        return [found]
+    seen = found @ axes[:dimensions].T @ axes[:dimensions]
+    leaning = np.add(likely, (0, 1e-6, 1e-7 * (dimensions > 1)))  # a tie goes to +y, or upwards
+    unseen = leaning @ axes[dimensions:].T @ axes[dimensions:]
+    unseen = unseen if np.linalg.norm(unseen) > 1e-9 else axes[dimensions]
+    unseen *= np.sqrt(np.clip(1 - seen @ seen, 0, 1)) / np.linalg.norm(unseen)
+    return [seen + unseen, seen - unseen]
+
+
+def is_in_passband(direction: Floats, spec: Spec) -> bool:
+    """By the angle on the sphere, since near a pole the azimuth says little."""
+    beam, region = spec.beam, regions.passband(spec)
+    azimuth_deg, elevation_deg = angles_deg(direction)
+    nearest_deg = float(np.clip(elevation_deg, *region.elevation_deg))
+    if beam.passband_deg and sectors_meet(beam.sector_deg, (azimuth_deg, azimuth_deg)):
+        return abs(elevation_deg - nearest_deg) <= _ELEVATION_SLACK_DEG
+    is_steep = abs(nearest_deg) > 60
+    edge = towards(np.linspace(*region.azimuth_deg, 91), nearest_deg if is_steep else elevation_deg)
+    margin_deg = _ON_AXIS_DEG * (is_steep or beam.passband_deg is None)
+    is_near = (edge @ direction).max() > math.cos(math.radians(margin_deg))
+    return bool(is_near and abs(elevation_deg - nearest_deg) <= _ELEVATION_SLACK_DEG)

@@ -1,0 +1,1 @@
+"""The talker's response and the noise, from recordings."""

@@ -1,0 +1,157 @@
+"""The recordings that a spec names, as takes that can be read more than once."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firbeam.core.audio.channel_faults import NO_SIGNAL_DB, ChannelStatistics
+from firbeam.core.audio.channels import recorded_channels
+from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.files import open_audio, raw_format, resampled
+from firbeam.core.audio.pcm import Block, PcmFormat
+from firbeam.core.dsp.decibels import to_db
+from firbeam.core.errors import InputError, warn
+from firbeam.core.mic_array import Array
+from firbeam.core.spec.tables import Recordings
+from firbeam.measured.spectra import SPEECH_HZ, frame_hz, frame_spectra, within
+
+_CLIPPED_SHARE = 0.01  # of all samples; a few are ordinary
+
+
+@dataclass(frozen=True)
+class Take:
+    """One recording of all the mics: a file, or several side by side."""
+
+    name: str
+    paths: tuple[Path, ...]
+    channels: tuple[int, ...]  # one for each mic
+    recorded_channels: int
+    raw: PcmFormat | None
+    sample_rate_hz: int  # what it is converted to
+
+    def blocks(self) -> Iterator[Block]:
+        return self._blocks(self.channels)
+
+    def frame_levels_db(self, length: int) -> NDArray[np.float32]:
+        """The level of each of its `frame_spectra`. Refuses a dead or duplicated channel."""
+        hz = frame_hz(length, self.sample_rate_hz)
+        clipped = np.zeros(2)
+        statistics = ChannelStatistics(self.recorded_channels, self.sample_rate_hz)
+
+        def watched() -> Iterator[Block]:
+            for whole in self._blocks(None):
+                statistics.add(whole)
+                block = whole[:, np.subtract(self.channels, 1)]
+                clipped[...] += np.array([np.sum(np.abs(np.abs(block) - 1) < 0.03), block.size])
+                yield block
+
+        speech = within(hz, SPEECH_HZ) if hz[-1] > 2 * SPEECH_HZ[0] else hz > 0
+        levels = [np.empty(0, np.float32)]
+        for spectra in frame_spectra(watched(), length):
+            power = np.abs(spectra[:, speech]) ** 2
+            levels.append((to_db(power.mean(axis=(1, 2)) / length) / 2).astype(np.float32))
+        levels_db = np.concatenate(levels)
+        if len(levels_db):
+            self._check_channels(statistics)
+        if clipped[0] > _CLIPPED_SHARE * clipped[1] and levels_db.max() < 0:
+            warn(
+                f"{self.name} is clipped in {clipped[0] / clipped[1]:.0%} of its samples, which "
+                "blurs what is learned. Record again with less gain."
+            )
+        return levels_db
+
+    def _blocks(self, channels: tuple[int, ...] | None) -> Iterator[Block]:
+        with open_audio(self.paths, channels, None, None, self.raw) as audio:
+            yield from resampled(audio, self.sample_rate_hz).blocks
+
+    def _check_channels(self, statistics: ChannelStatistics) -> None:
+        if statistics.levels_db.max() < NO_SIGNAL_DB:
+            raise InputError(
+                f"{self.name} is silent. Check the mics and the channels, and record again."
+            )
+        if findings := statistics.faults(self.channels):
+            raise InputError(f"In {self.name}: {findings[0].message}")
+
+
+def open_takes(
+    paths: Sequence[Path], table: Recordings, array: Array, sample_rate_hz: int, stack: ExitStack
+) -> list[Take]:
+    """A file with all the mics is a take, and so is each run of files with some of them."""
+    if not paths:
+        return []
+    names = [_name(path) for path in paths]
+    paths = [_rereadable(path, stack) for path in paths]
+    raw = raw_format(
+        table.raw, table.raw_rate_hz, table.raw_channels, array, sample_rate_hz, len(paths)
+    )
+    takes = []
+    for run in _runs([_channel_count(path, raw) for path in paths], table, array):
+        name = names[run[0]] + (f" to {names[run[-1]]}" if len(run) > 1 else "")
+        files = tuple(paths[index] for index in run)
+        with open_audio(files, None, None, None, raw) as audio:
+            channels = recorded_channels(name, audio.channels, table.channels, array)
+            if audio.sample_rate_hz < sample_rate_hz:
+                raise InputError(
+                    f"{name} is at {audio.sample_rate_hz} Hz, below the design's {sample_rate_hz} "
+                    f"Hz. Record at a higher rate, or set sample_rate_hz = {audio.sample_rate_hz}."
+                )
+        takes.append(Take(name, files, tuple(channels), audio.channels, raw, sample_rate_hz))
+    return takes
+
+
+def lowest_rate_hz(table: Recordings) -> int | None:
+    """Of those recordings that can tell without being used up."""
+    if table.raw:
+        return table.raw_rate_hz
+    rates_hz = []
+    for path in filter(Path.is_file, table.files):
+        with open_audio(path, None, None, None) as audio:
+            rates_hz.append(audio.sample_rate_hz)
+    return min(rates_hz, default=None)
+
+
+def _runs(counts: list[int], table: Recordings, array: Array) -> Iterator[list[int]]:
+    """The indices of the files of each take, given how many channels each file has."""
+    needed = max(table.channels) if table.channels else array.mics
+    if max(counts) < needed and sum(counts) % needed:
+        needed = sum(counts)  # one take, with channels to spare or too few
+    run: list[int] = []
+    for index, count in enumerate(counts):
+        if run and count >= needed:
+            yield run
+            run = []
+        run.append(index)
+        if sum(counts[each] for each in run) >= needed or index == len(counts) - 1:
+            yield run
+            run = []
+
+
+def _channel_count(path: Path, raw: PcmFormat | None) -> int:
+    with open_audio(path, None, None, None, raw) as audio:
+        return audio.channels
+
+
+def _name(path: Path) -> str:
+    return "standard input" if str(path) == STANDARD_STREAM else str(path)
+
+
+def _rereadable(path: Path, stack: ExitStack) -> Path:
+    """A pipe can be read only once, so it goes to a scratch file that lasts as long as `stack`."""
+    is_stdin = str(path) == STANDARD_STREAM
+    if not is_stdin and not path.is_fifo():
+        return path
+    if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
+        raise InputError("Nothing is piped to standard input. Pipe audio in, or name a file.")
+    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
+    with scratch.open("wb") as copy:
+        shutil.copyfileobj(
+            sys.stdin.buffer if is_stdin else stack.enter_context(path.open("rb")), copy
+        )
+    return scratch

@@ -1,0 +1,1 @@
+"""Measured impulse responses, from their files to a model."""

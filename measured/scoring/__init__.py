@@ -1,0 +1,1 @@
+"""How much better a beam is than one mic."""

@@ -1,0 +1,66 @@
+"""How much better a beam is than one mic: band by band, and in intelligibility.
+
+Recorded and simulated beams are both judged here.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.self_check import BandGain
+from firbeam.core.dsp.decibels import to_db
+from firbeam.measured.spectra import FRAME_S, band_sums, frame_hz, frame_spectra, third_octaves_hz
+
+_SCORED_HZ = (280, 3600)  # the thirds of an octave from 315 to 3150 Hz
+_STOI_LEAST_S = 0.4  # it correlates stretches of 384 ms
+_STOI_TOO_SHORT = 1e-5  # what pystoi returns when too little is left after dropping the pauses
+
+
+def scored_bands_hz(sample_rate_hz: int) -> Floats:
+    top_hz = min(_SCORED_HZ[1], 0.45 * sample_rate_hz)
+    return third_octaves_hz((min(_SCORED_HZ[0], top_hz / 2), top_hz))
+
+
+def band_powers(audio: Floats, sample_rate_hz: int) -> Floats:
+    """The power of one channel in each frame and each scored band."""
+    length = 2 * max(round(FRAME_S * sample_rate_hz / 2), 8)
+    sums = band_sums(frame_hz(length, sample_rate_hz), scored_bands_hz(sample_rate_hz))
+    padded = np.pad(audio, (0, max(length - len(audio), 0)))[:, None]
+    blocks = np.array_split(padded, 1 + len(padded) // 2**17)
+    return np.vstack([np.abs(each[..., 0]) ** 2 @ sums.T for each in frame_spectra(blocks, length)])
+
+
+def band_gain(bands_hz: Floats, before: Floats, after: Floats) -> BandGain:
+    """From the powers at a mic and in the beam, each shaped (speech and noise, bands)."""
+    speech_db, noise_db = (to_db(after) - to_db(before)) / 2
+    return BandGain(
+        bands_hz=bands_hz.round().tolist(),
+        gain_db=(speech_db - noise_db).tolist(),
+        level_db=speech_db.tolist(),
+    )
+
+
+def intelligibility(
+    clean: Floats, heard: Floats, sample_rate_hz: int
+) -> tuple[float, float] | tuple[None, None]:
+    """STOI and ESTOI of aligned signals. Without about half a second of speech there are none."""
+    from pystoi import stoi
+
+    if len(heard) < _STOI_LEAST_S * sample_rate_hz:
+        return None, None
+    # ESTOI dithers by a few units of rounding, at random.
+    plain, extended = (
+        round(float(stoi(clean, heard, sample_rate_hz, each)), 9) for each in (False, True)
+    )
+    return (None, None) if plain == _STOI_TOO_SHORT else (plain, extended)
+
+
+@contextmanager
+def short_speech_allowed() -> Iterator[None]:
+    """Mute pystoi's warning, since a score says so itself. Enter it outside any threads."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Not enough STFT frames")
+        yield

@@ -1,0 +1,1 @@
+"""Reports as files: pictures, and self-contained HTML pages."""

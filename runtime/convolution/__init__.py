@@ -1,0 +1,1 @@
+"""Ways to filter and sum."""

@@ -1,0 +1,1 @@
+"""The stages that vary in time."""

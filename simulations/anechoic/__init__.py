@@ -1,0 +1,1 @@
+"""Simulations without a room: the far field, and the yield of mismatched units."""

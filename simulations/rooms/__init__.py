@@ -1,0 +1,1 @@
+"""Simulations in a room, with talkers to listen to."""

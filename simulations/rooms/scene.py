@@ -1,0 +1,298 @@
+"""A room, who talks in it, and from where."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from firbeam.core.acoustics.propagation import angles_deg
+from firbeam.core.aliases import FilePath, Floats, Range
+from firbeam.core.analysis import regions
+from firbeam.core.beamformer import Beamformer
+from firbeam.core.errors import InputError
+from firbeam.core.files.schema import Count, Model, Number, in_file
+from firbeam.core.files.text import read_toml
+from firbeam.core.spec import Spec
+from firbeam.core.spec.tables import Tolerance
+from firbeam.core.spec.values import ChannelList, File
+from firbeam.simulations.air import Point, Shoebox, place, walls_for
+
+MAX_INTERFERERS = 32
+MAX_ORDER = 150  # 4.5 million images, and about 1.5 GB
+DEFAULT_DISTANCE_M = 1.5
+_CLEARANCE_M = 0.01  # between a source and a mic or wall
+_STEEP_DEG = 30
+_CLIPS = Path(__file__).parents[1] / "clips"
+
+
+def _three(value: Any) -> Any:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 3:
+        raise ValueError(f"should be three numbers, [x, y, z], not {value!r:.40}")
+    return tuple(value)
+
+
+_Side = Annotated[Number, Field(ge=0.5, le=100)]
+_Place = Annotated[Number, Field(ge=0, le=100)]
+
+
+class Source(Model):
+    """The `[target]` table or an `[[interferer]]` table. What is left out follows the design.
+
+    Parameters
+    ----------
+    file
+        Its sound. By default a synthetic voice.
+    azimuth_deg, elevation_deg, distance_m
+        Where it stands, seen from the array.
+    level_db
+        At the middle mic, where sources at 0 are equally loud.
+    response
+        A file of measured impulse responses, in place of a position.
+
+    Examples
+    --------
+    >>> firbeam.simulations.Source(azimuth_deg=0, distance_m=2).offset_m.round(9).tolist()
+    [2.0, 0.0, 0.0]
+    """
+
+    file: File | None = None
+    azimuth_deg: Annotated[Number, Field(ge=-360, le=720)] | None = None
+    elevation_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    distance_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    level_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
+    response: File | None = None
+
+    @model_validator(mode="after")
+    def _measured_or_placed(self) -> Self:
+        if self.response and {self.azimuth_deg, self.elevation_deg, self.distance_m} != {None}:
+            raise ValueError(
+                "a measured response fixes where the source is. Remove its angles and distance"
+            )
+        return self
+
+    def with_defaults(self, file: Path, **position: float) -> Self:
+        defaults: dict[str, Any] = {"file": file} | ({} if self.response else position)
+        return self.replace(**defaults | self.model_dump(exclude_none=True))
+
+    @property
+    def offset_m(self) -> Floats:
+        """Where it stands, relative to the origin of the array."""
+        return place(self.azimuth_deg or 0, self.elevation_deg or 0, self.distance_m or 0)
+
+
+class Scene(Model):
+    """A whole scene. Its fields are the keys of the TOML file.
+
+    Parameters
+    ----------
+    size_m, rt60_s, max_order
+        The room's sides, its reverberation time, and the highest order of reflection.
+    array_m
+        The array's origin, from a corner. By default near the middle.
+    target, interferer
+        A `Source`, and any number of others.
+    channels
+        The mics' channels in measured responses, counting from 1.
+    snr_db
+        The target over each mic's white noise.
+    mismatch
+        The mics are one random unit within this `Tolerance`.
+    seed
+        For the noise and the mismatch.
+
+    Examples
+    --------
+    >>> len(firbeam.Scene(rt60_s=0.5, interferer=[{"azimuth_deg": 150}]).sources)
+    2
+    """
+
+    size_m: Annotated[tuple[_Side, _Side, _Side], BeforeValidator(_three)] = (6.0, 5.0, 3.0)
+    rt60_s: Annotated[Number, Field(ge=0, le=30)] = 0.3
+    max_order: Annotated[Count, Field(ge=0, le=MAX_ORDER)] | None = None
+    array_m: Annotated[tuple[_Place, _Place, _Place], BeforeValidator(_three)] | None = None
+    target: Source = Field(default_factory=Source)
+    interferer: Annotated[
+        tuple[Source, ...],
+        Field(max_length=MAX_INTERFERERS),
+        BeforeValidator(lambda tables: [tables] if isinstance(tables, dict | Source) else tables),
+    ] = Field(default_factory=lambda: (Source(),))
+    channels: ChannelList | None = None
+    snr_db: Annotated[Number, Field(ge=-60, le=200)] = 30.0
+    mismatch: Tolerance | None = None
+    seed: Annotated[Count, Field(ge=0)] = 0
+
+    @classmethod
+    def load(cls, path: FilePath) -> Self:
+        """Read a TOML scene. Its audio files are looked for beside it."""
+        tables = read_toml(path)
+        with in_file(path):
+            scene = cls(**tables)
+
+        def beside(source: Source) -> Source:
+            names = source.model_dump(include={"file", "response"}, exclude_none=True)
+            return source.replace(**{key: Path(path).parent / name for key, name in names.items()})
+
+        return scene.replace(
+            target=beside(scene.target), interferer=[beside(each) for each in scene.interferer]
+        )
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The target, then the interferers."""
+        return self.target, *self.interferer
+
+    @property
+    def files(self) -> list[Path]:
+        """Every audio file that the scene names."""
+        return [path for each in self.sources for path in (each.file, each.response) if path]
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether measured impulse responses take the place of the shoebox."""
+        return self.target.response is not None
+
+    @model_validator(mode="after")
+    def _measured_throughout_or_not_at_all(self) -> Self:
+        if any((each.response is not None) != self.is_measured for each in self.interferer):
+            raise ValueError(
+                "only some sources have a measured response. Give the target and each interferer "
+                "one, or none"
+            )
+        if self.is_measured and self.mismatch and self.mismatch.position_m:
+            raise ValueError("measured mics cannot be moved. Leave out the position error")
+        if self.channels and not self.is_measured:
+            raise ValueError("channels picks from measured responses, and there are none")
+        return self
+
+
+def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
+    """The scene with its gaps filled: the target in the beam, and interferers in a stopband."""
+    spec = beamformer.spec
+    if spec:
+        look_deg, aside_deg = (
+            (spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg),
+            _aside(spec),
+        )
+    elif scene.is_measured or all(each.azimuth_deg is not None for each in scene.sources):
+        look_deg = aside_deg = 0.0, 0.0
+    else:
+        raise InputError(
+            "This design holds no spec to say where it looks. Give each source its azimuth."
+        )
+    # Off centre, because a symmetric room sends reflections to all mics at the same moment. An
+    # array that looks up lies on a table, and one that looks down hangs from the ceiling.
+    up_deg = look_deg[1]
+    height = 0.4 if abs(up_deg) <= _STEEP_DEG else 0.25 if up_deg > 0 else 0.9
+    array_m = scene.array_m or np.multiply(scene.size_m, (0.48, 0.44, height)).round(3)
+    scene = scene.replace(array_m=array_m)
+
+    def placed(source: Source, clip: str, at_deg: Range, distance_m: float | None) -> Source:
+        reach_m = _reach_m(scene, at_deg[1] if source.elevation_deg is None else 0)
+        return source.with_defaults(
+            _CLIPS / clip,
+            azimuth_deg=at_deg[0],
+            elevation_deg=at_deg[1],
+            distance_m=distance_m or reach_m,
+        )
+
+    near_m = spec.stopband[0].distance_m if spec and spec.stopband else None
+    return scene.replace(
+        target=placed(
+            scene.target, "talker.flac", look_deg, spec.beam.distance_m if spec else None
+        ),
+        interferer=[
+            placed(each, "interferer.flac", aside_deg, near_m) for each in scene.interferer
+        ],
+    )
+
+
+def _aside(spec: Spec) -> Range:
+    """The azimuth and elevation of a sound that the beam should reject."""
+    azimuth_deg, elevation_deg = spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg
+    is_steep = abs(elevation_deg) > _STEEP_DEG  # a turn of azimuth then hardly leaves the beam
+    if not spec.stopband:
+        level_deg = math.copysign(15, elevation_deg) if is_steep else elevation_deg
+        return (azimuth_deg + 90) % 360, level_deg
+    [region, *_], cone_deg = regions.zone(spec, spec.stopband[0]), spec.stopband[0].cone_deg
+    around_deg = np.average(region.azimuth_deg, weights=(3, 1) if cone_deg else None)
+    if cone_deg and is_steep and cone_deg[0] < 90:  # stay on the room's side of the array
+        return angles_deg(region.directions(around_deg, (90 - cone_deg[0]) / 2))
+    return angles_deg(region.directions(around_deg, np.mean(region.elevation_deg)))
+
+
+def _reach_m(scene: Scene, elevation_deg: float) -> float:
+    """The usual distance, or less where the floor or the ceiling is in the way."""
+    assert scene.array_m
+    rise = math.sin(math.radians(elevation_deg))
+    room_m = scene.size_m[2] - scene.array_m[2] if rise > 0 else scene.array_m[2]
+    if not scene.rt60_s or room_m <= 0.1 or abs(rise) * DEFAULT_DISTANCE_M < room_m - _CLEARANCE_M:
+        return DEFAULT_DISTANCE_M
+    return round(0.85 * room_m / abs(rise), 3)
+
+
+def shoeboxes(scene: Scene, beamformer: Beamformer, shifts_m: Floats) -> list[Shoebox]:
+    """One for each source of an arranged scene, with the mics displaced by `shifts_m`."""
+    absorption, order = _walls(scene, beamformer.speed_of_sound_m_s)
+    origin_m = np.array(scene.array_m)
+    mics_m = origin_m + beamformer.array.positions_m + shifts_m
+    sources_m = [origin_m + source.offset_m for source in scene.sources]
+    names = ["The target", *(f"Interferer {n}" for n in range(1, len(sources_m)))]
+    for number, mic_m in enumerate(mics_m, 1):
+        _check_inside(scene, f"Mic {number}", mic_m, "Move the array")
+    for name, source_m in zip(names, sources_m, strict=True):
+        _check_inside(scene, name, source_m, "Bring it nearer")
+        if np.linalg.norm(mics_m - source_m, axis=1).min() < _CLEARANCE_M:
+            raise InputError(f"{name} touches a mic. Move it farther away.")
+    return [
+        Shoebox(
+            scene.size_m,
+            absorption,
+            order,
+            _point(source_m),
+            tuple(map(_point, mics_m)),
+            beamformer.sample_rate_hz,
+            beamformer.speed_of_sound_m_s,
+        )
+        for source_m in sources_m
+    ]
+
+
+def _walls(scene: Scene, speed_of_sound_m_s: float) -> tuple[float, int]:
+    """The absorption and the reflection order."""
+    if scene.rt60_s == 0:
+        return 1.0, 0
+    absorption, order = walls_for(scene.rt60_s, scene.size_m, speed_of_sound_m_s)
+    if absorption > 1:
+        shortest_s = np.ceil(100 * walls_for(1.0, scene.size_m, speed_of_sound_m_s)[0]) / 100
+        raise InputError(
+            f"A {_size(scene)} room cannot have an RT60 of {scene.rt60_s:g} s, even if its walls "
+            f"absorb everything. Give at least {shortest_s:g} s, or 0 for no walls."
+        )
+    if scene.max_order is None and order > MAX_ORDER:
+        raise InputError(
+            f"An RT60 of {scene.rt60_s:g} s in a {_size(scene)} room takes reflections of order "
+            f"{order}, over the limit of {MAX_ORDER}. Shorten it, or set a maximum order to cut "
+            "off its tail."
+        )
+    return absorption, order if scene.max_order is None else scene.max_order
+
+
+def _check_inside(scene: Scene, name: str, point_m: Floats, fix: str) -> None:
+    clearance_m = np.minimum(point_m, np.subtract(scene.size_m, point_m)).min()
+    if scene.rt60_s and clearance_m < _CLEARANCE_M:
+        x, y, z = point_m
+        raise InputError(
+            f"{name} is at ({x:.2f}, {y:.2f}, {z:.2f}) m, outside the {_size(scene)} room. "
+            f"{fix}, or enlarge the room."
+        )
+
+
+def _size(scene: Scene) -> str:
+    return " × ".join(f"{side:g}" for side in scene.size_m) + " m"
+
+
+def _point(coordinates: Floats) -> Point:
+    x, y, z = coordinates.tolist()
+    return x, y, z

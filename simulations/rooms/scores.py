@@ -1,0 +1,87 @@
+"""How much better a beam is than one mic: against interferers, noise, and in intelligibility."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from firbeam.core.aliases import Floats
+from firbeam.core.dsp.decibels import to_db
+from firbeam.measured.scoring.gains import band_gain, band_powers, intelligibility, scored_bands_hz
+
+
+@dataclass(frozen=True)
+class Score:
+    """Ratios of the target's power, with its reverberation, to that of the others.
+
+    Gains are over the reference mic. SIR and SNR are broadband, so a tone control moves them; the
+    band gain is against both together, and it does not. Without interferers there is no SIR, and
+    without about half a second of speech no STOI.
+    """
+
+    sir_db: float | None
+    snr_db: float
+    sir_gain_db: float | None
+    snr_gain_db: float
+    stoi: float | None
+    estoi: float | None
+    band_gain_db: float
+    speech_level_db: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Stems:
+    """The parts of a mix, (frames, mics) each, kept apart so that each can be followed."""
+
+    target: Floats
+    interference: Floats | None
+    noise: Floats
+    dry: Floats  # the target's file, delayed as its direct sound is to the reference mic
+    reference: int
+    sample_rate_hz: int
+
+    @cached_property
+    def mix(self) -> Floats:
+        return self.target + self.noise + (0 if self.interference is None else self.interference)
+
+    def reference_mic(self, audio: Floats) -> Floats:
+        return audio[:, self.reference]
+
+    def score(self, listen: Callable[[Floats], Floats], delay_samples: float = 0) -> Score:
+        """Score a linear way to turn (frames, mics) into (frames,)."""
+        sir_db, snr_db = self._ratios_db(listen)
+        sir_before_db, snr_before_db = self._ratios_db(self.reference_mic)
+        bands = band_gain(
+            scored_bands_hz(self.sample_rate_hz),
+            self._band_powers(self.reference_mic),
+            self._band_powers(listen),
+        )
+        heard = np.roll(listen(self.mix), -round(delay_samples))
+        stoi, estoi = intelligibility(self.dry, heard, self.sample_rate_hz)
+        return Score(
+            sir_db=sir_db,
+            snr_db=snr_db,
+            sir_gain_db=None if sir_db is None or sir_before_db is None else sir_db - sir_before_db,
+            snr_gain_db=snr_db - snr_before_db,
+            stoi=stoi,
+            estoi=estoi,
+            band_gain_db=bands.band_gain_db,
+            speech_level_db=bands.speech_level_db,
+        )
+
+    def _band_powers(self, listen: Callable[[Floats], Floats]) -> Floats:
+        parts = listen(self.target), listen(self.mix - self.target)
+        return np.array([band_powers(each, self.sample_rate_hz).mean(axis=0) for each in parts])
+
+    def _ratios_db(self, listen: Callable[[Floats], Floats]) -> tuple[float | None, float]:
+        def level_db(stem: Floats) -> float:
+            return float(to_db(rms(listen(stem))))
+
+        target_db = level_db(self.target)
+        sir_db = None if self.interference is None else target_db - level_db(self.interference)
+        return sir_db, target_db - level_db(self.noise)
+
+
+def rms(audio: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(audio))))

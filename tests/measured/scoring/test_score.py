@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from pystoi import stoi
+from scipy.signal import lfilter, resample_poly
+from takes import hiss, save, voice
+
+from firbeam.core import InputError
+from firbeam.measured import score
+
+SPEECH = voice()
+NOISE = hiss((len(SPEECH), 3), -40)
+MICS = SPEECH[:, None] + NOISE
+
+
+@pytest.fixture
+def scored(tmp_path):
+    def run(beam, rate=8000, mics=MICS, **options):
+        return score(
+            save(tmp_path / "mics.wav", mics), save(tmp_path / "beam.wav", beam, rate), **options
+        )
+
+    return run
+
+
+def test_half_the_noise_is_six_db_at_any_rate_level_delay_and_polarity(scored):
+    beam = -0.25 * np.pad(resample_poly(SPEECH + NOISE[:, 1] / 2, 3, 1), (2400, 0))
+    mic, result = scored(beam, 24000)
+    assert (mic.name, mic.bands.band_gain_db) == ("mic 2", 0)
+    assert result.bands.band_gain_db == pytest.approx(6.02, abs=0.5)
+    assert result.bands.speech_level_db == pytest.approx((-12, -12), abs=0.3)
+    assert result.delay_ms == 100
+
+
+def test_a_tone_control_gains_nothing(scored):
+    _, result = scored(lfilter([1], [1, -0.9], MICS[:, 0]), mic=1)
+    assert abs(result.bands.band_gain_db) < 0.2
+    assert np.ptp(result.bands.speech_level_db) > 15
+
+
+def test_intelligibility_is_that_of_the_aligned_signals(scored, tmp_path):
+    beam = SPEECH + hiss(len(SPEECH), 0, seed=3)
+    _, result = scored(beam[300:], reference=save(tmp_path / "clean.wav", np.pad(SPEECH, (777, 0))))
+    expected = [stoi(SPEECH, beam, 8000, extended) for extended in (False, True)]
+    assert [result.stoi, result.estoi] == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("beam", "options", "message"),
+    [
+        (voice("interferer"), {}, "do not hold the same sound"),
+        (0 * SPEECH, {}, "beam.wav is silent"),
+        (SPEECH[:4000], {}, "too short"),
+        (SPEECH, {"mic": 4}, "there is no mic 4"),
+        (NOISE[:, 1], {"mics": NOISE}, "no speech or no pauses"),
+    ],
+)
+def test_bad_input(scored, beam, options, message):
+    with pytest.raises(InputError, match=message):
+        scored(beam, **options)
+
+
+def test_the_command_scores_each_channel_of_each_file(tmp_path, firbeam):
+    save(tmp_path / "mics.wav", MICS)
+    save(tmp_path / "two.wav", np.column_stack([MICS.mean(axis=1), MICS[:, 0]]))
+    found = json.loads(firbeam("score", "mics.wav", "two.wav", "--json").stdout)
+    gains = [beam["band_gain_db"] for beam in found["beams"]]
+    assert gains == pytest.approx([10 * np.log10(3), 0], abs=0.6)
