@@ -126,7 +126,7 @@ class _Attempt:
             if self._meets_limits():
                 return
         # The last digits of delay need weak directions.
-        basis = sized_basis(self.spec, whitening_floor=1e-8 if is_flat else 1e-4)
+        basis = sized_basis(self.spec, gram_floor=1e-8 if is_flat else 1e-4)
         yield from self._with_plain_delay(basis, fast=True)
         if self._may_search and not self._meets_limits():
             self._diagnose()

@@ -128,12 +128,12 @@ def least_ripple_db(spec: Spec) -> tuple[float, float]:
     """The least ripple under the spec's other limits, and the frequency that sets it."""
     flat = ripple(spec, (1, 1))
     others = [each for each in limits(spec, gain=(1, 1)) if each.name != flat[0].name]
-    hz, give = least_give(spec, flat, others)
-    swing = min(give.max() / 2, 1)
-    return float(to_db(1 + swing) - to_db(1 - swing)), float(hz[give.argmax()])
+    hz, slack = least_slack(spec, flat, others)
+    swing = min(slack.max() / 2, 1)
+    return float(to_db(1 + swing) - to_db(1 - swing)), float(hz[slack.argmax()])
 
 
-def least_give(
+def least_slack(
     spec: Spec, loose: Sequence[Constraint], held: Sequence[Constraint]
 ) -> tuple[Floats, Floats]:
     """Frequencies, and the least fraction by which some limits give way while others hold.
@@ -141,9 +141,9 @@ def least_give(
     It is infinite where the others cannot hold even by themselves.
     """
     relaxed = _Relaxed(spec, [*loose, *held])
-    give = cp.Variable(len(relaxed.program.hz), nonneg=True)
-    slack_db = relaxed.solve(cp.sum(give), lambda limit: give if limit in loose else None)
-    return relaxed.program.hz, np.where(slack_db < 1e-3, give.value, np.inf)
+    slack = cp.Variable(len(relaxed.program.hz), nonneg=True)
+    slack_db = relaxed.solve(cp.sum(slack), lambda limit: slack if limit in loose else None)
+    return relaxed.program.hz, np.where(slack_db < 1e-3, slack.value, np.inf)
 
 
 def conflict(
@@ -189,24 +189,24 @@ class _Relaxed:
             grids = grids_at(limit, hz, per_lobe if centre_mic is None else min(per_lobe, 6))
             self.points[limit] = distinct(Points.join(g.points() for g in grids), limit, weights)
 
-    def cones(self, give: Callable[[Constraint], cp.Expression]) -> list[cp.Constraint]:
-        """`give` returns a limit's looseness at each frequency."""
+    def cones(self, slack: Callable[[Constraint], cp.Expression]) -> list[cp.Constraint]:
+        """`slack` returns a limit's looseness at each frequency."""
         cones = [
             cone
             for limit, points in self.points.items()
             for cone in limit.cones(
-                self.program, points, give(limit)[self.program.index(points.hz)]
+                self.program, points, slack(limit)[self.program.index(points.hz)]
             )
         ]
         return cones + self.program.ties
 
     def solve(
-        self, cost: cp.Expression, give: Callable[[Constraint], cp.Expression | None]
+        self, cost: cp.Expression, slack: Callable[[Constraint], cp.Expression | None]
     ) -> Floats:
-        """Limits with no `give` get a costly slack instead. Returns it in dB, by frequency."""
+        """Limits with no `slack` of their own share a costly one. Returns it in dB, by frequency."""
         slack_db = cp.Variable(len(self.program.hz), nonneg=True)
         firm = NEPERS_PER_DB * slack_db
-        cones = self.cones(lambda limit: firm if give(limit) is None else give(limit))
+        cones = self.cones(lambda limit: firm if slack(limit) is None else slack(limit))
         minimize(cost + 100 * cp.sum(slack_db), cones)
         return np.asarray(slack_db.value)
 

@@ -14,7 +14,7 @@ from firbeam.core.errors import UnmetSpecError
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import ranges_meet
-from firbeam.design.diagnose.bounds import Conflict, conflict, least_give
+from firbeam.design.diagnose.bounds import Conflict, conflict, least_slack
 from firbeam.design.diagnose.proof import disproof, lowest_gains
 from firbeam.design.problem.constraints import Attenuation, Constraint
 from firbeam.design.problem.program import NEPERS_PER_DB
@@ -126,7 +126,7 @@ def _best_possible(found: Conflict) -> str:
     at = f"At {found.hz[worst]:.0f} Hz"
     if stopbands := [limit for limit in culprits(found) if isinstance(limit, Attenuation)]:
         others = [limit for limit in found.blame if limit not in stopbands]
-        short_db = float(to_db(1 + least_give(stopbands[0].spec, stopbands, others)[1][worst]))
+        short_db = float(to_db(1 + least_slack(stopbands[0].spec, stopbands, others)[1][worst]))
         if np.isfinite(short_db):
             allowed = _listing(
                 f"{each.table.min_attenuation_db - short_db:z.2f} dB in {each.name}"

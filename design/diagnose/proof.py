@@ -104,8 +104,8 @@ class _Anchor(PassbandFloor):
     def regions(self) -> list[Region]:
         return [self.where]
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        return [program.response(points, self.field)[0] >= self.gain[0] * (1 - give / 2)]
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        return [program.response(points, self.field)[0] >= self.gain[0] * (1 - slack / 2)]
 
 
 class _NoiseWithinWng(InBandNoiseGain):

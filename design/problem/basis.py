@@ -1,4 +1,4 @@
-"""The solver's unknowns: taps with their symmetries built in, and whitened."""
+"""The solver's unknowns: taps with their symmetries built in, and preconditioned."""
 
 import math
 from dataclasses import dataclass
@@ -50,8 +50,8 @@ class Basis:
     weights are real, and have the same norm as the filters.
     """
 
-    def __init__(self, spec: Spec, whitening_floor: float = 1e-4) -> None:
-        self.spec, self.is_whitened = spec, not is_bounded_everywhere(spec)
+    def __init__(self, spec: Spec, gram_floor: float = 1e-4) -> None:
+        self.spec, self.is_preconditioned = spec, not is_bounded_everywhere(spec)
         every = modes(spec, linear_phase=spec.delay_samples == (spec.length - 1) / 2)
         self.mixing = mixing(every)
         self.families: list[Family] = []
@@ -59,8 +59,8 @@ class Basis:
         for parity, group in groupby(every, key=lambda mode: mode.parity):
             patterns = np.column_stack([mode.pattern for mode in group])
             count, shapes = patterns.shape[1], _time_shapes(spec.length, parity)
-            if self.is_whitened:
-                shapes = _whitened(spec, shapes, whitening_floor)
+            if self.is_preconditioned:
+                shapes = _preconditioned(spec, shapes, gram_floor)
             unknowns = slice(unknowns.stop, unknowns.stop + count * shapes.shape[1])
             weights = slice(weights.stop, weights.stop + count * len(_PARTS[parity]))
             self.families.append(Family(parity, patterns, shapes, unknowns, weights))
@@ -122,7 +122,7 @@ def _time_shapes(length: int, parity: int) -> Floats:
     return np.asarray(shapes / np.linalg.norm(shapes, axis=0))
 
 
-def _whitened(spec: Spec, shapes: Floats, floor: float) -> Floats:
+def _preconditioned(spec: Spec, shapes: Floats, floor: float) -> Floats:
     """shapes · (G + εI)^(-1/2), where G is their Gram matrix over the band.
 
     On a partial band, very different taps give nearly the same response, which stalls a solver.

@@ -58,8 +58,8 @@ class Constraint(ABC):
         """How far a solution breaks it; negative where there is room."""
 
     @abstractmethod
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        """Its convex form, loosened by the fraction `give`, which has one entry for each point."""
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        """Its convex form, loosened by the fraction `slack`, which has one entry for each point."""
 
 
 def limits(spec: Spec, gain: Range | None = None) -> list[Constraint]:
@@ -123,7 +123,7 @@ class PassbandFloor(_Ripple):
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
         return self._excess_db(found, hz, directions, side=-1)
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         if self.by_phase_errors:
             (real, _), (along, _) = program.error_box(points, self.field)
         else:
@@ -131,7 +131,7 @@ class PassbandFloor(_Ripple):
                 program.along_passband_phase(points, self.field),
                 program.spread(points, self.field),
             )
-        return [real - along >= self.gain[0] * (1 - give / 2)]
+        return [real - along >= self.gain[0] * (1 - slack / 2)]
 
 
 class Audible(PassbandFloor):
@@ -166,8 +166,8 @@ class PassbandCeiling(_Ripple):
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
         return self._excess_db(found, hz, directions, side=1)
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        highest = self.gain[1] * (1 + give / 2)
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        highest = self.gain[1] * (1 + slack / 2)
         if self.by_phase_errors:
             (real, imaginary), (along, across) = program.error_box(points, self.field)
             corners = [(real + along, across + side * imaginary) for side in (1, -1)]
@@ -202,10 +202,10 @@ class Attenuation(Constraint):
         gain = worst_gain(found.beamformer, self.field, hz, directions, self.spec.tolerance, side=1)
         return _over_db(gain, self._ceiling)
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         return within(
             program.response(points, self.field),
-            self._ceiling * (1 + give) - program.spread(points, self.field),
+            self._ceiling * (1 + slack) - program.spread(points, self.field),
         )
 
     @property
@@ -227,9 +227,9 @@ class WhiteNoiseGain(Constraint):
         needed_db = noise_gain_db(found.beamformer, hz) + self.spec.beam.wng_floor_db(hz)[:, None]
         return (from_db(needed_db) - np.abs(beam)) / NEPERS_PER_DB
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         allowed = from_db(-self.spec.beam.wng_floor_db(points.hz))
-        radius = cp.multiply(allowed, program.along_passband_phase(points, self.field) + give)
+        radius = cp.multiply(allowed, program.along_passband_phase(points, self.field) + slack)
         return [cp.SOC(radius, program.weights(points))]
 
 
@@ -255,8 +255,8 @@ class GainCap(Constraint):
             np.abs(response(found.beamformer, self.field, hz, directions)), self._ceiling
         )
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        return within(program.response(points, self.field), self._ceiling * (1 + give))
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        return within(program.response(points, self.field), self._ceiling * (1 + slack))
 
     @property
     def _ceiling(self) -> float:
@@ -282,8 +282,8 @@ class NoiseGainCap(Constraint):
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
         return _over_db(from_db(noise_gain_db(found.beamformer, hz)), self._ceiling(hz)[:, None])
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        return [cp.SOC(cp.multiply(self._ceiling(points.hz), 1 + give), program.weights(points))]
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        return [cp.SOC(cp.multiply(self._ceiling(points.hz), 1 + slack), program.weights(points))]
 
     def _ceiling(self, hz: Floats) -> Floats:
         return from_db(self.spec.beam.max_gain_db - self.spec.beam.wng_floor_db(hz))
@@ -325,9 +325,9 @@ class Distortionless(Constraint):
         error = passband_error(found.beamformer, self.spec, hz, directions)
         return (error - self.error) / NEPERS_PER_DB
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         beam = program.response(points, self.field)
-        return within(beam, self.error + give, centre=1)
+        return within(beam, self.error + slack, centre=1)
 
 
 def _over_db(value: Floats, limit: Floats | float) -> Floats:

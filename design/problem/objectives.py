@@ -44,7 +44,7 @@ class Objective(ABC):
 
 
 class Error(Constraint):
-    """An error across the passband. Its `give` is the level that a minimax objective lowers."""
+    """An error across the passband. Its `slack` is the level that a minimax objective lowers."""
 
     name = "the objective"
 
@@ -79,8 +79,8 @@ class PassbandError(Error):
         over = self.size(found, hz, directions) - 1.001 * found.level
         return over / NEPERS_PER_DB - self.margin_db
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
-        radius = give - program.spread(points, self.field)
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
+        radius = slack - program.spread(points, self.field)
         return within(program.response(points, self.field), radius, centre=1)
 
 
@@ -139,6 +139,6 @@ def _over_unknowns(basis: Basis, by_lag: Floats) -> Floats:
         for row, blocks in enumerate(
             sliding_window_view(gaps, basis.spec.length, axis=2)[..., ::-1]
         ):
-            is_plain = not (left.parity or basis.is_whitened)
+            is_plain = not (left.parity or basis.is_preconditioned)
             out[row] = blocks if is_plain else left.shapes.T @ blocks.copy() @ right.shapes
     return matrix

@@ -11,26 +11,26 @@ from firbeam.design.problem.tap_program import TapProgram
 from firbeam.design.solve import interior_point
 from firbeam.design.solve.clarabel_solver import minimize
 from firbeam.design.solve.cone_data import Term, cone_data
-from firbeam.design.solve.interior_point import Waypoint
+from firbeam.design.solve.interior_point import WarmStart
 from firbeam.design.solve.normal_equations import TapSpaceProgram
-from firbeam.design.solve.weight_map import Spectra
+from firbeam.design.solve.weight_map import WeightMap
 
 
 class FastProgram(TapProgram):
     """For the fast path. The weights are variables, and the solver knows how they follow the taps.
 
-    Solving starts from a `waypoint` if there is one, and leaves a new one for the next round. It
+    Solving starts from a `warm_start` if there is one, and leaves a new one for the next round. It
     raises `StalledError` if it gives no answer.
     """
 
     def __init__(
-        self, basis: Basis, hz: Floats, around: Solution | None, waypoint: Waypoint | None = None
+        self, basis: Basis, hz: Floats, around: Solution | None, warm_start: WarmStart | None = None
     ) -> None:
         super().__init__(basis, hz, around)
-        self.waypoint = waypoint
-        self._spectra = Spectra(basis, self.hz)
+        self.warm_start = warm_start
+        self._weight_map = WeightMap(basis, self.hz)
         before = around.unknowns if around else np.zeros(basis.size)
-        self._weights_before = self._spectra.weights(before).ravel()
+        self._weights_before = self._weight_map.weights(before).ravel()
         self._terms: list[Term] = []
 
     def linear(self, slopes: Floats, offset: Floats) -> cp.Expression:
@@ -53,8 +53,8 @@ class FastProgram(TapProgram):
         if self.around and hessian is not None:
             cost += (hessian @ self.around.unknowns) @ self.step
         data = cone_data(cost, cones, self._terms, self.step, [self.slack_db, self.level])
-        program = TapSpaceProgram(data, self._spectra, hessian)
-        found, self.waypoint = interior_point.solve(program, self.waypoint)
+        program = TapSpaceProgram(data, self._weight_map, hessian)
+        found, self.warm_start = interior_point.solve(program, self.warm_start)
         found = found[program.places]
         self.step.value = found[: self.basis.size]
         self.slack_db.value, self.level.value = found[self.basis.size :][:2]

@@ -21,7 +21,7 @@ from firbeam.design.problem.sampling import Sample, seed_frequencies
 from firbeam.design.problem.tap_program import TapProgram
 from firbeam.design.solve.backends import FastProgram, GeneralProgram
 from firbeam.design.solve.clarabel_solver import SolverError
-from firbeam.design.solve.interior_point import StalledError, Waypoint
+from firbeam.design.solve.interior_point import StalledError, WarmStart
 
 MAX_ROUNDS = 40
 CLOSE_ENOUGH_DB = 0.002  # for a spec that leaves no room for margins
@@ -123,7 +123,7 @@ class _Rounds:
     ) -> None:
         self._basis, self._error, self._objective = basis, error, objective
         self._samples = [*samples, error] if error else samples
-        self._waypoint: Waypoint | None = None
+        self._warm_start: WarmStart | None = None
 
     def solve(self, around: Solution | None, *, with_margins: bool, is_fast: bool) -> Solution:
         points = {sample: at for sample in self._samples if len(at := sample.points)}
@@ -135,7 +135,7 @@ class _Rounds:
             ]
         )
         if is_fast:
-            program = FastProgram(self._basis, rows_hz, around, self._waypoint)
+            program = FastProgram(self._basis, rows_hz, around, self._warm_start)
             try:
                 found = self._solve(program, points, with_margins)
             except StalledError:
@@ -143,7 +143,7 @@ class _Rounds:
             else:
                 # The next program is like this one unless it is linearised or priced anew.
                 is_alike = not around and (found.slack_db < _NO_SLACK_DB or not with_margins)
-                self._waypoint = program.waypoint if is_alike else None
+                self._warm_start = program.warm_start if is_alike else None
                 return found
         if self._basis.size > _SLOW_FOR_CLARABEL:
             warn(
@@ -159,8 +159,8 @@ class _Rounds:
         for sample, at in points.items():
             margin_db = sample.constraint.margin_db if with_margins else 0.0
             slack = NEPERS_PER_DB * (program.slack_db - margin_db)
-            give = program.level if sample is self._error else slack
-            cones += sample.constraint.cones(program, at, give * np.ones(len(at)))
+            allowed = program.level if sample is self._error else slack
+            cones += sample.constraint.cones(program, at, allowed * np.ones(len(at)))
         # A mild price solves faster; once it is paid, only a steep one gives the least slack.
         price = 10 if with_margins else 1000
         cost = self._objective.cost(program) + price * program.slack_db

@@ -83,14 +83,14 @@ class DelayError(Error):
         """Not truly dB: scaled so that points within an eighth of the level are kept."""
         return 8 * (self.size(found, hz, directions) / max(found.level, 1e-7) - 1.05)
 
-    def cones(self, program: Program, points: Points, give: cp.Expression) -> list[cp.Constraint]:
+    def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         assert isinstance(program, TapProgram)
         assert program.around
         before = program.around.beamformer
         now = self.signed(before, points.hz, points.directions[:, None])[:, 0]
         slopes = delay_gradient(before, points, self.spec.beam.distance_m) @ program.basis.to_taps
         # As a cone, and not two inequalities, each dense row of slopes appears only once.
-        return [cp.SOC(give, cp.vstack([program.linear(slopes, now)]))]
+        return [cp.SOC(slack, cp.vstack([program.linear(slopes, now)]))]
 
 
 class FlatDelay(Objective):

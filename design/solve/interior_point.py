@@ -18,7 +18,7 @@ _MAX_ITERATIONS = 70
 _TOLERANCE = 1e-6  # finer only pushes the free part of a solution out to its limits
 _USABLE = 1e-4  # when rounding ends progress early
 _TO_BOUNDARY = 0.99
-_WAYPOINT_ERROR = 0.1  # later iterates are too near the boundary to make room for new cones
+_WARM_START_ERROR = 0.1  # later iterates are too near the boundary to make room for new cones
 
 
 class StalledError(Exception):
@@ -58,7 +58,7 @@ class _State:
 
 
 @dataclass(frozen=True, eq=False)
-class Waypoint:
+class WarmStart:
     """An iterate on the way to one program's answer, from which a similar program can start."""
 
     y: Floats
@@ -68,31 +68,31 @@ class Waypoint:
     gap: float
 
 
-def solve(program: ConeProgram, start: Waypoint | None = None) -> tuple[Floats, Waypoint | None]:
+def solve(program: ConeProgram, start: WarmStart | None = None) -> tuple[Floats, WarmStart | None]:
     """The optimal y, and a start for the next program. Raises `StalledError` if it falls short."""
     if start and len(start.y) == len(program.slope):
         with suppress(StalledError):
-            return _descend(program, _warm_start(program, start))
+            return _descend(program, _resumed(program, start))
     return _descend(program, _cold_start(program))
 
 
-def _descend(program: ConeProgram, state: _State) -> tuple[Floats, Waypoint | None]:
-    best, waypoint = state, None
+def _descend(program: ConeProgram, state: _State) -> tuple[Floats, WarmStart | None]:
+    best, warm_start = state, None
     for _ in range(_MAX_ITERATIONS):
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
                 state = _advance(program, state)
         except (np.linalg.LinAlgError, FloatingPointError):
             break
-        if not waypoint and state.error < _WAYPOINT_ERROR:
+        if not warm_start and state.error < _WARM_START_ERROR:
             gap = float(state.slack @ state.dual)
-            waypoint = Waypoint(state.y, state.dual, program.cones, _fingerprints(program), gap)
+            warm_start = WarmStart(state.y, state.dual, program.cones, _fingerprints(program), gap)
         best = min(best, state, key=lambda each: each.error)
         if best.error < _TOLERANCE or (best.error < _USABLE and state.error > 10 * best.error):
             break
     if not best.error < _USABLE:
         raise StalledError
-    return best.y, waypoint
+    return best.y, warm_start
 
 
 def _cold_start(program: ConeProgram) -> _State:
@@ -104,7 +104,7 @@ def _cold_start(program: ConeProgram) -> _State:
     return _state(program, np.zeros(len(program.slope)), slack, dual)
 
 
-def _warm_start(program: ConeProgram, start: Waypoint) -> _State:
+def _resumed(program: ConeProgram, start: WarmStart) -> _State:
     """Cones that the last program had too keep their duals. New ones join on the central path."""
     cones, fingerprints = program.cones, _fingerprints(program)
     order = np.argsort(start.fingerprints)

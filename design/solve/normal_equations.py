@@ -1,8 +1,8 @@
 """A round's cone program in tap space, and the normal equations that the fast path solves.
 
 Nearly every cone touches the weights at one frequency only. Such narrow cones add up to one small
-block for each frequency, which `Spectra` carries over to the taps. Helper variables that belong to
-one frequency are eliminated within its block. The rest, such as the slack, border the matrix. Wide
+block for each frequency, which `WeightMap` carries over to the taps. Helper variables of one
+frequency are eliminated within its block. The rest, such as the slack, border the matrix. Wide
 cones, which touch the taps or several frequencies, keep dense rows.
 """
 
@@ -18,7 +18,7 @@ from threadpoolctl import ThreadpoolController
 from firbeam.core.aliases import Floats, Indices
 from firbeam.design.solve.cone_data import ConeData
 from firbeam.design.solve.cones import Cones, Scaling
-from firbeam.design.solve.weight_map import Spectra
+from firbeam.design.solve.weight_map import WeightMap
 
 _NONE = -1  # in place of the index of a frequency
 _STRIP = 64  # rows of the triangle at a time
@@ -36,25 +36,29 @@ class TapSpaceProgram:
     Its variables are the unknowns, the border's helpers, and each frequency's own helpers in turn.
     """
 
-    def __init__(self, data: ConeData, spectra: Spectra, hessian: Floats | None) -> None:
+    def __init__(self, data: ConeData, weight_map: WeightMap, hessian: Floats | None) -> None:
         """`hessian` is a dense part of P, over the unknowns."""
-        self._spectra, self._hessian = spectra, hessian
-        size, (weights, frequencies) = spectra.size, spectra.shape
+        self._weight_map, self._hessian = weight_map, hessian
+        size, (weights, frequencies) = weight_map.size, weight_map.shape
         first_weight = len(data.slope) - weights * frequencies
-        cone_homes, helper_homes = _homes(data, size, first_weight, frequencies)
+        cone_frequencies, helper_frequencies = _frequency_indices(
+            data, size, first_weight, frequencies
+        )
 
-        border, own = (np.flatnonzero(each) for each in (helper_homes < 0, helper_homes >= 0))
-        ranks = _ranks(helper_homes[own])
+        border, own = (
+            np.flatnonzero(each) for each in (helper_frequencies < 0, helper_frequencies >= 0)
+        )
+        ranks = _ranks(helper_frequencies[own])
         self._own = int(ranks.max(initial=-1)) + 1
         self._shared = size + len(border)
         count = self._shared + frequencies * self._own
         self.places = np.arange(first_weight)  # of the data's unknowns and helpers
         self.places[size + border] = size + np.arange(len(border))
-        self.places[size + own] = self._shared + helper_homes[own] * self._own + ranks
+        self.places[size + own] = self._shared + helper_frequencies[own] * self._own + ranks
         self._is_unused = ~np.isin(np.arange(self._shared, count), self.places)
         columns = np.concatenate([self.places, count + np.arange(weights * frequencies)])
 
-        is_wide = cone_homes == _NONE
+        is_wide = cone_frequencies == _NONE
         is_wide_row = np.repeat(is_wide, data.cone_sizes)
         self.cones = Cones(data.cone_sizes[np.argsort(is_wide, kind="stable")])
         self.limits = data.limits[np.argsort(is_wide_row, kind="stable")]
@@ -64,14 +68,14 @@ class TapSpaceProgram:
         self._wide = wide[:, : self._shared].toarray()
         on_weights = wide[:, count:]
         for row in np.flatnonzero(np.diff(on_weights.indptr)):
-            self._wide[row, :size] += spectra.unknowns(
+            self._wide[row, :size] += weight_map.unknowns(
                 on_weights[[row]].toarray().reshape(weights, -1)
             )
         self._wide_cones = _WideCones(self._wide, data.cone_sizes[is_wide])
 
         self.slope = np.zeros(count)
         self.slope[self.places] = data.slope[:first_weight]
-        self.slope[:size] += spectra.unknowns(data.slope[first_weight:].reshape(weights, -1))
+        self.slope[:size] += weight_map.unknowns(data.slope[first_weight:].reshape(weights, -1))
         shared = np.concatenate([np.arange(size), size + border])
         self._curvature = data.curvature[shared][:, shared].tocoo()
 
@@ -84,24 +88,28 @@ class TapSpaceProgram:
             ]
         )
         local = _moved(self._narrow, slots, weights + len(border) + self._own).toarray()
-        self._blocks = _Blocks(local, data.cone_sizes[~is_wide], cone_homes[~is_wide], frequencies)
+        self._blocks = _Blocks(
+            local, data.cone_sizes[~is_wide], cone_frequencies[~is_wide], frequencies
+        )
         self._matrix = np.zeros((self._shared, self._shared))
 
     def curvature(self, y: Floats) -> Floats:
-        result, size = np.zeros(len(y)), self._spectra.size
+        result, size = np.zeros(len(y)), self._weight_map.size
         result[: self._shared] = self._curvature @ y[: self._shared]
         if self._hessian is not None:
             result[:size] += blas.dsymv(1, self._hessian.T, y[:size])
         return result
 
     def rows(self, y: Floats) -> Floats:
-        narrow = self._narrow @ np.concatenate([y, self._spectra.weights(y)], axis=None)
+        narrow = self._narrow @ np.concatenate([y, self._weight_map.weights(y)], axis=None)
         return np.concatenate([narrow, self._wide @ y[: self._shared]])
 
     def columns(self, z: Floats) -> Floats:
         narrow = self._narrow.shape[0]
         result, weights = np.split(self._narrow_transposed @ z[:narrow], [len(self.slope)])
-        result[: self._spectra.size] += self._spectra.unknowns(weights.reshape(self._spectra.shape))
+        result[: self._weight_map.size] += self._weight_map.unknowns(
+            weights.reshape(self._weight_map.shape)
+        )
         result[: self._shared] += z[narrow:] @ self._wide
         return result
 
@@ -119,15 +127,15 @@ class TapSpaceProgram:
         inner = inner + self._is_unused.reshape(-1, own, 1) * np.eye(own)
         follow = np.linalg.solve(inner, cross)
         inverse = factor(blocks[:, :-own, :-own] - cross.mT @ follow)
-        spectra, weights = self._spectra, self._spectra.shape[0]
+        weight_map, weights = self._weight_map, self._weight_map.shape[0]
 
         def with_own_helpers(v: Floats) -> Floats:
             local = v[self._shared :].reshape(-1, own, 1)
             pull = (follow.mT @ local)[..., 0].T
-            pull = np.concatenate([spectra.unknowns(pull[:weights]), pull[weights:].sum(axis=1)])
+            pull = np.concatenate([weight_map.unknowns(pull[:weights]), pull[weights:].sum(axis=1)])
             shared = inverse(v[: self._shared] - pull)
-            moved = follow[..., :weights] @ spectra.weights(shared).T[..., None]
-            moved += follow[..., weights:] @ shared[spectra.size :, None]
+            moved = follow[..., :weights] @ weight_map.weights(shared).T[..., None]
+            moved += follow[..., weights:] @ shared[weight_map.size :, None]
             return np.concatenate([shared, np.linalg.solve(inner, local) - moved], axis=None)
 
         return with_own_helpers
@@ -149,11 +157,13 @@ class TapSpaceProgram:
 
     def _fill(self, matrix: Floats, blocks: Floats) -> None:
         """With the cost and the narrow cones. Only the upper triangle counts."""
-        spectra = self._spectra
-        size, weights = spectra.size, spectra.shape[0]
-        spectra.fill_gram(blocks, matrix[:size, :size])
+        weight_map = self._weight_map
+        size, weights = weight_map.size, weight_map.shape[0]
+        weight_map.fill_gram(blocks, matrix[:size, :size])
         for column in range(self._shared - size):
-            matrix[:size, size + column] = spectra.unknowns(blocks[:, :weights, weights + column].T)
+            matrix[:size, size + column] = weight_map.unknowns(
+                blocks[:, :weights, weights + column].T
+            )
         matrix[size:, size:] = blocks[:, weights:, weights:].sum(axis=0)
         if self._hessian is not None:
             for first in range(0, size, _STRIP):
@@ -191,17 +201,19 @@ class _Blocks:
     Frequencies with about as many rows are padded to one size, and multiplied as a batch.
     """
 
-    def __init__(self, rows: Floats, sizes: Indices, homes: Indices, frequencies: int) -> None:
+    def __init__(self, rows: Floats, sizes: Indices, indices: Indices, frequencies: int) -> None:
         self._rows, self._cones, self._frequencies = rows, Cones(sizes), frequencies
         # Each cone has its rows and one more, for its term of rank one.
-        homes = np.concatenate([np.repeat(homes, sizes), homes])
-        counts = np.bincount(homes, minlength=frequencies)
+        indices = np.concatenate([np.repeat(indices, sizes), indices])
+        counts = np.bincount(indices, minlength=frequencies)
         padded = np.ceil(1.5 ** np.ceil(np.log(np.maximum(counts, 8)) / np.log(1.5))).astype(int)
         order = np.argsort(padded, kind="stable")
         starts = np.empty(frequencies, dtype=int)
         starts[order] = np.cumsum(padded[order]) - padded[order]
         self._batches = [(np.flatnonzero(padded == each), each) for each in np.unique(padded)]
-        self._row_places, self._cone_places = np.split(starts[homes] + _ranks(homes), [len(rows)])
+        self._row_places, self._cone_places = np.split(
+            starts[indices] + _ranks(indices), [len(rows)]
+        )
         self._stack = np.zeros((padded.sum(), rows.shape[1]))
         self._stack[self._row_places] = rows
         self._scales = np.ones(len(self._stack))
@@ -218,7 +230,7 @@ class _Blocks:
         return blocks
 
 
-def _homes(
+def _frequency_indices(
     data: ConeData, size: int, first_weight: int, frequencies: int
 ) -> tuple[Indices, Indices]:
     """The frequency of each cone and of each helper, for those that touch only one."""
@@ -231,11 +243,11 @@ def _homes(
     labels[first_weight:] = np.arange(len(labels) - first_weight) % frequencies
     ignored = np.zeros(len(labels), dtype=bool)
     ignored[size:first_weight] = True
-    cone_homes = _common(touched, labels, ignored)
+    cone_frequencies = _common(touched, labels, ignored)
     by_helper = touched[:, size:first_weight].T.tocsr()
-    helper_homes = _common(by_helper, cone_homes, np.zeros(cones.count, dtype=bool))
-    helper_homes[np.diff(data.curvature.indptr)[size:first_weight] > 0] = _NONE
-    return cone_homes, helper_homes
+    helper_frequencies = _common(by_helper, cone_frequencies, np.zeros(cones.count, dtype=bool))
+    helper_frequencies[np.diff(data.curvature.indptr)[size:first_weight] > 0] = _NONE
+    return cone_frequencies, helper_frequencies
 
 
 def _common(matrix: sparse.csr_array, labels: Indices, ignored: np.ndarray) -> Indices:

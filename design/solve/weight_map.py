@@ -9,7 +9,7 @@ from firbeam.core.aliases import Floats
 from firbeam.design.problem.basis import Basis, Family
 
 
-class Spectra:
+class WeightMap:
     """Applies T, Tᵀ and TᵀBT without forming T. Weights have shape (weights, frequencies)."""
 
     def __init__(self, basis: Basis, hz: Floats) -> None:
@@ -18,7 +18,7 @@ class Spectra:
         self._rows = {family: basis.responses(family, hz) for family in basis.families}
         omega = 2 * np.pi * hz / basis.spec.sample_rate_hz
         length = max(family.length for family in basis.families)
-        self._is_toeplitz = not basis.is_whitened and length >= 16
+        self._is_toeplitz = not basis.is_preconditioned and length >= 16
         if self._is_toeplitz:
             lags = np.arange(2 * length - 1)
             self._length = length

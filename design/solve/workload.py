@@ -27,9 +27,9 @@ def check_size(spec: Spec) -> None:
         )
 
 
-def sized_basis(spec: Spec, whitening_floor: float = 1e-4) -> Basis:
+def sized_basis(spec: Spec, gram_floor: float = 1e-4) -> Basis:
     """A spec's basis, with a warning if it will be slow."""
-    basis = Basis(spec, whitening_floor)
+    basis = Basis(spec, gram_floor)
     work = _Work.of(basis)
     if _seconds(basis, work) > _SLOW_S:
         warnings.warn(

@@ -20,7 +20,7 @@ _MOST_REFERENCES = 24  # channels that every other is correlated with
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class OnsetSpectra:
     """At each frequency, the frames in which sound sets in, so that echoes are still weak."""
 
     values: Complexes  # (frequencies, channels, onsets)
@@ -71,7 +71,9 @@ class Arrivals:
     scatter_s: float  # how far a typical pair's own lag is from these times
 
     @classmethod
-    def of(cls, spectra: Spectra, longest_s: float, weights: NDArray[Any] | None = None) -> Self:
+    def of(
+        cls, spectra: OnsetSpectra, longest_s: float, weights: NDArray[Any] | None = None
+    ) -> Self:
         """From each pair's GCC-PHAT, searched as far as `longest_s` either way.
 
         `weights`, (frequencies, onsets), single out one source. Its polarity is taken as right.

@@ -8,7 +8,7 @@ import numpy as np
 from firbeam.core.acoustics.propagation import SoundField
 from firbeam.core.aliases import Floats
 from firbeam.core.dsp.decibels import to_db
-from firbeam.measured.check.arrivals import Spectra
+from firbeam.measured.check.arrivals import OnsetSpectra
 
 _BANDS = 6  # a mic's error is the same in each, and what the room adds is not
 _MOST_TRUST = 100  # of one frequency, so that no few can outvote the rest
@@ -26,7 +26,7 @@ class CalibrationEstimate:
     @classmethod
     def of(
         cls,
-        spectra: Spectra,
+        spectra: OnsetSpectra,
         times_s: Floats,
         field: SoundField,
         direction: Floats,

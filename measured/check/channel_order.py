@@ -16,7 +16,7 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.audio.channels import rotations
-from firbeam.measured.check.talker_grid import Places
+from firbeam.measured.check.talker_grid import TalkerGrid
 
 Order: TypeAlias = tuple[int, ...]  # for each mic, its channel
 
@@ -67,9 +67,9 @@ class Delays:
             self.times_s[:, np.subtract(wiring.order, 1)] + late_s - self.own_delays_s
         )
 
-    def tolerance_s(self, places: Places) -> float:
+    def tolerance_s(self, grid: TalkerGrid) -> float:
         blur_s = (len(self.times_s) - 1) * _TOLERANCE_S / 3  # each source leaks into the other
-        return max(_TOLERANCE_S, 2 * self.scatter_s) + blur_s + places.step_s
+        return max(_TOLERANCE_S, 2 * self.scatter_s) + blur_s + grid.step_s
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,14 @@ class Posterior:
         return dict(sorted(orders.items(), key=lambda item: -item[1]))
 
 
-def infer(delays: Delays, places: Places, given: Order | None, usual: Order) -> Posterior:
+def infer(delays: Delays, grid: TalkerGrid, given: Order | None, usual: Order) -> Posterior:
     """Weigh every likely wiring. `usual` is where the board puts its mics, or else 1, 2, 3 …"""
     priors: dict[Wiring, float] = defaultdict(float)
     for wiring, odds in _common_wirings(delays, given, usual):
         priors[wiring] += odds
     mics, heard = len(usual), delays.heard
     log_shuffle = math.log(_SHUFFLED) - math.log(math.perm(max(len(heard), mics), mics))
-    log_priors = {Wiring(order): log_shuffle for order in _shuffles(delays, places, given)}
+    log_priors = {Wiring(order): log_shuffle for order in _shuffles(delays, grid, given)}
     log_priors |= {wiring: math.log(odds) for wiring, odds in priors.items()}
     log_priors = {
         wiring: log_odds + _log_odds_of_channels(wiring.order, set(heard), delays.processed)
@@ -104,10 +104,10 @@ def infer(delays: Delays, places: Places, given: Order | None, usual: Order) -> 
     }
     wirings, log_odds = list(log_priors), np.array(list(log_priors.values()))
     if len(wirings) > _FINALISTS:
-        rough = log_odds + _log_likelihoods(wirings, delays, places.thinned(1500))[0]
+        rough = log_odds + _log_likelihoods(wirings, delays, grid.thinned(1500))[0]
         kept = np.union1d(np.argsort(-rough)[:_FINALISTS], np.argsort(-log_odds)[:1])
         wirings, log_odds = [wirings[index] for index in kept], log_odds[kept]
-    as_expected, anywhere = _log_likelihoods(wirings, delays, places)
+    as_expected, anywhere = _log_likelihoods(wirings, delays, grid)
 
     is_given = np.array([wiring == Wiring(given or ()) for wiring in wirings], bool)
     misplaced = np.where(is_given, anywhere + math.log(_MISPLACED), -np.inf)
@@ -162,11 +162,11 @@ def _common_wirings(
         yield Wiring(tuple(given[mic ^ 1] for mic in range(mics))), _SWAPPED / 10
 
 
-def _shuffles(delays: Delays, places: Places, given: Order | None) -> Iterator[Order]:
+def _shuffles(delays: Delays, grid: TalkerGrid, given: Order | None) -> Iterator[Order]:
     """The best order for each of the places that some order fits, and its near misses."""
     from scipy.optimize import linear_sum_assignment
 
-    mics, heard = places.delays_s.shape[1], delays.heard
+    mics, heard = grid.delays_s.shape[1], delays.heard
     pools = [[number for number in given if number in heard]] if given else []
     if mics <= len(heard) <= mics + 2:
         pools += [list(each) for each in islice(combinations(heard, mics), 30)]
@@ -174,14 +174,14 @@ def _shuffles(delays: Delays, places: Places, given: Order | None) -> Iterator[O
         slots = np.arange(mics)
         if len(pool) < mics and given:  # the dead channels stay where they are
             slots = np.flatnonzero(np.isin(given, pool))
-        predicted_s = places.delays_s[:, slots] + delays.own_delays_s[slots]
+        predicted_s = grid.delays_s[:, slots] + delays.own_delays_s[slots]
         predicted_s -= predicted_s.mean(axis=1, keepdims=True)
         times_s = delays.times_s[0, np.subtract(pool, 1)]
         times_s -= times_s.mean()
         # Pairing by rank is the best that any order can do, so it finds the places worth trying.
         by_rank_s = np.abs(np.sort(predicted_s, axis=1) - np.sort(times_s)).max(axis=1)
-        fitting = np.flatnonzero(by_rank_s <= delays.tolerance_s(places))
-        weights = (places.expected if len(delays.times_s) == 1 else places.anywhere)[fitting]
+        fitting = np.flatnonzero(by_rank_s <= delays.tolerance_s(grid))
+        weights = (grid.expected if len(delays.times_s) == 1 else grid.anywhere)[fitting]
         if not weights.sum() > 0:
             continue
         tried = np.searchsorted(
@@ -204,19 +204,19 @@ def _log_odds_of_channels(order: Order, heard: set[int], processed: frozenset[in
     return dead * math.log(_DEAD_MIC) + odd * math.log(_PROCESSED_MIC)
 
 
-def _log_likelihoods(wirings: Sequence[Wiring], delays: Delays, places: Places) -> Floats:
+def _log_likelihoods(wirings: Sequence[Wiring], delays: Delays, grid: TalkerGrid) -> Floats:
     """Against delays that are unrelated to the geometry: for the expected talker, and for any."""
     times_s = np.array([delays.of(wiring) for wiring in wirings])
-    blur_s = math.hypot(0.7 * delays.scatter_s, places.step_s / 2, 4e-6 * (times_s.shape[1] - 1))
-    span_s = max(places.span_s, np.nanmax(np.abs(delays.times_s)) * 2, 4 * _TOLERANCE_S)
-    priors = np.column_stack([places.expected, places.anywhere])
+    blur_s = math.hypot(0.7 * delays.scatter_s, grid.step_s / 2, 4e-6 * (times_s.shape[1] - 1))
+    span_s = max(grid.span_s, np.nanmax(np.abs(delays.times_s)) * 2, 4 * _TOLERANCE_S)
+    priors = np.column_stack([grid.expected, grid.anywhere])
     chunks = np.array_split(times_s, 1 + len(wirings) * len(priors) // 2**21)
     results = []
     for deviation_s, share in _DEVIATIONS_S.items():
         sigma_s = math.hypot(deviation_s, blur_s)
         # (wirings, sources, expected or anywhere)
         fits = np.concatenate(
-            [_log_fits(chunk, places.delays_s, priors, sigma_s, span_s) for chunk in chunks]
+            [_log_fits(chunk, grid.delays_s, priors, sigma_s, span_s) for chunk in chunks]
         )
         anywhere = fits[..., 1].sum(axis=1)
         one_expected = np.logaddexp.reduce(fits[..., 0] - fits[..., 1], axis=1)

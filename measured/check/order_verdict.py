@@ -10,7 +10,7 @@ import numpy as np
 from firbeam.core.audio.channel_faults import Finding
 from firbeam.core.audio.channels import as_option, counted, named, rotations
 from firbeam.measured.check.channel_order import Delays, Order, Posterior, Wiring, infer, swapped
-from firbeam.measured.check.talker_grid import Places
+from firbeam.measured.check.talker_grid import TalkerGrid
 
 _SURE = 0.95
 _WORTH_NAMING = 0.05
@@ -29,9 +29,9 @@ class Verdict:
     notes: tuple[str, ...] = ()
 
 
-def find_mics(delays: Delays, places: Places, mics: int) -> Order | None:
+def find_mics(delays: Delays, grid: TalkerGrid, mics: int) -> Order | None:
     """The channels that are the mics, in their likeliest order, if the recording shows them."""
-    orders = infer(delays, places, None, tuple(range(1, mics + 1))).orders
+    orders = infer(delays, grid, None, tuple(range(1, mics + 1))).orders
     sets: dict[frozenset[int], float] = defaultdict(float)
     for order, probability in orders.items():
         sets[frozenset(order)] += probability
@@ -42,17 +42,17 @@ def find_mics(delays: Delays, places: Places, mics: int) -> Order | None:
 
 
 def judge_order(
-    delays: Delays, places: Places, given: Order, usual: Order, complaint: str | None
+    delays: Delays, grid: TalkerGrid, given: Order, usual: Order, complaint: str | None
 ) -> Verdict:
     """`complaint` says how the given order fails to fit, if it does."""
-    posterior = infer(delays, places, given, usual)
+    posterior = infer(delays, grid, given, usual)
     best, probability = next(iter(posterior.orders.items()))
     wiring = next(each for each in posterior.wirings if each.order == best)
-    misfits_s = [places.misfits_s(each) for each in delays.of(wiring)]
-    tolerance_s = delays.tolerance_s(places)
+    misfits_s = [grid.misfits_s(each) for each in delays.of(wiring)]
+    tolerance_s = delays.tolerance_s(grid)
     is_cure = wiring != Wiring(given) and (
         max(each.min() for each in misfits_s) <= tolerance_s
-        and min(each[places.is_allowed].min() for each in misfits_s) <= tolerance_s
+        and min(each[grid.is_allowed].min() for each in misfits_s) <= tolerance_s
     )
     strays = [
         n for n in given if n not in best and (n in delays.processed or n not in delays.heard)
@@ -73,7 +73,7 @@ def judge_order(
             f"right one: it may be {listed}, or another. {_AGAIN}, and give --expect-deg."
         )
         return Verdict(False, findings=(Finding("order", (), message),))
-    fits_somewhere = places.misfits_s(delays.of(Wiring(given))[0]).min() <= tolerance_s
+    fits_somewhere = grid.misfits_s(delays.of(Wiring(given))[0]).min() <= tolerance_s
     fix = "Check the positions, their axes and units, and that one clock drives all mics."
     message = f"{complaint} No other order is likely. {fix}"
     return Verdict(

@@ -24,8 +24,8 @@ from firbeam.measured.check.excerpt import Excerpt
 from firbeam.measured.check.levels import uneven
 from firbeam.measured.check.order_verdict import find_mics, judge_order
 from firbeam.measured.check.result import CheckResult
-from firbeam.measured.check.talker_channels import Hearing
-from firbeam.measured.check.talker_grid import Expectation, Places
+from firbeam.measured.check.talker_channels import TalkerChannels
+from firbeam.measured.check.talker_grid import Expectation, TalkerGrid
 
 __all__ = ["CheckResult", "check_recording"]
 
@@ -114,11 +114,15 @@ class _Check:
         count, mics = self.statistics.channels, self.beamformer.mics
         sounding = self.statistics.sounding(range(1, count + 1))
         found = tuple(sounding) if len(sounding) == mics else None
-        hearing = self._hear(self.statistics.candidates()) if self._can_locate(self.usual) else None
-        if hearing and hearing.scatter_s <= _MOST_SCATTER_S:
-            found = find_mics(self._delays(hearing), self._places(), mics)
-        elif hearing and len(hearing.channels) == mics:
-            found = tuple(hearing.channels)
+        talker = (
+            self._find_talker(self.statistics.candidates())
+            if self._can_locate(self.usual)
+            else None
+        )
+        if talker and talker.scatter_s <= _MOST_SCATTER_S:
+            found = find_mics(self._delays(talker), self._grid(), mics)
+        elif talker and len(talker.channels) == mics:
+            found = tuple(talker.channels)
         counts = f"The recording has {count} channels, and the design {counted(mics, 'mic')}."
         if found is None:
             text = f"It cannot tell which they are; there is sound on {named(sounding).lower()}."
@@ -138,12 +142,12 @@ class _Check:
         if not self.beamformer.array.is_placed:
             self._note("Direction and order need the mics' positions, and the design has none.")
             return self.result
-        hearing = self._hear(working) if self._can_locate(working, given) else None
-        wider = self._with_spare_channels(given, hearing)
-        if hearing and wider and len(wider.channels) > len(hearing.channels):
+        talker = self._find_talker(working) if self._can_locate(working, given) else None
+        wider = self._with_spare_channels(given, talker)
+        if talker and wider and len(wider.channels) > len(talker.channels):
             self._name_odd_channels(wider, working)
-        elif hearing:
-            self._name_odd_channels(hearing, working)
+        elif talker:
+            self._name_odd_channels(talker, working)
         elif self._can_locate(working, given):
             self._note(
                 "The channels share no talker, so polarity, direction and order cannot be checked. "
@@ -151,17 +155,17 @@ class _Check:
             )
         elif not wider:
             self._note("Direction and order cannot be checked without two working mics.")
-        if hearing and self._can_locate(hearing.channels, given):
-            self._direction(hearing, given)
-        if (evidence := wider or hearing) and evidence.scatter_s > _MOST_SCATTER_S:
+        if talker and self._can_locate(talker.channels, given):
+            self._direction(talker, given)
+        if (evidence := wider or talker) and evidence.scatter_s > _MOST_SCATTER_S:
             self._note(
                 "The delays between mics contradict each other, so the direction is doubtful and "
                 "the order cannot be checked. Record one talker, nearer or in a drier room."
             )
         elif evidence:
             self._order(self._delays(evidence), given)
-        if hearing and hearing.channels == list(given):
-            self._calibration(hearing)
+        if talker and talker.channels == list(given):
+            self._calibration(talker)
         if self.result.order_fits is None and (rotation := self.statistics.rotation(given)):
             self._find("order", (), rotation.message)
         return self.result
@@ -183,31 +187,33 @@ class _Check:
             self._set(level_spread_db=float(np.ptp(live_db)))
         return [number for number in given if number not in faulty]
 
-    def _with_spare_channels(self, given: Order, hearing: Hearing | None) -> Hearing | None:
+    def _with_spare_channels(
+        self, given: Order, talker: TalkerChannels | None
+    ) -> TalkerChannels | None:
         """The talker on every channel of the recording, if the cure may lie in the unused ones."""
         sounding = self.statistics.candidates()
         spare = len(set(sounding) - set(given))
-        is_whole = hearing is not None and len(hearing.channels) == len(given)
+        is_whole = talker is not None and len(talker.channels) == len(given)
         if not spare or (is_whole and spare > _MOST_SPARE_CHANNELS):
             return None
-        wider = self._hear(sounding) if self._can_locate(self.usual) else None
+        wider = self._find_talker(sounding) if self._can_locate(self.usual) else None
         is_enough = wider and len(wider.channels) >= max(len(given) - 1, 2)
         if not (wider and is_enough and set(wider.channels) - set(given)):
             return None
         return wider if wider.scatter_s <= _MOST_SCATTER_S else None
 
-    def _name_odd_channels(self, hearing: Hearing, working: list[int]) -> None:
+    def _name_odd_channels(self, talker: TalkerChannels, working: list[int]) -> None:
         for number in working:
-            if number not in hearing.channels:
+            if number not in talker.channels:
                 text = "does not hear the talker. Check its mic, and that it is the right channel."
                 self._find("unrelated", [number], f"Channel {number} {text}")
         for number in working:
-            if number in hearing.inverted:
+            if number in talker.inverted:
                 text = "is inverted against the others. Check its polarity."
                 self._find("inverted", [number], f"Channel {number} {text}")
 
-    def _direction(self, hearing: Hearing, given: Order) -> None:
-        mics = [given.index(number) for number in hearing.channels]
+    def _direction(self, talker: TalkerChannels, given: Order) -> None:
+        mics = [given.index(number) for number in talker.channels]
         field, spec = self._field(mics), self.beamformer.spec
         if not np.ptp(field.positions_m[:, :2], axis=0).any():
             self._note("An upright line of mics cannot tell the talker's azimuth.")
@@ -219,7 +225,7 @@ class _Check:
             likely_deg = spec.beam.look_azimuth_deg if spec else 90
         likely = towards(likely_deg, self.expectation.elevation_deg)
         own_s = self._own_delays_s[mics]
-        found = [locate(source.times_s - own_s, field, likely) for source in hearing.sources]
+        found = [locate(source.times_s - own_s, field, likely) for source in talker.sources]
         if self.expectation.azimuth_deg is not None or spec:
             found.sort(key=lambda images: -images[0] @ likely)
         azimuth_deg, elevation_deg = angles_deg(found[0][0])
@@ -246,23 +252,23 @@ class _Check:
             )
 
     def _order(self, delays: Delays, given: Order) -> None:
-        places, complaint = self._places(), "The design's channels do not hear the talker."
+        grid, complaint = self._grid(), "The design's channels do not hear the talker."
         is_split = False
         if len(set(given) & set(delays.heard)) > 1:
-            misfits_s = [places.misfits_s(each) for each in delays.of(Wiring(given))]
+            misfits_s = [grid.misfits_s(each) for each in delays.of(Wiring(given))]
             misfit_s, tolerance_s = (
                 max(each.min() for each in misfits_s),
-                delays.tolerance_s(places),
+                delays.tolerance_s(grid),
             )
             self._set(delay_misfit_us=1e6 * float(misfit_s))
             if misfit_s > tolerance_s:
                 complaint = f"The delays miss the geometry by {1e6 * misfit_s:.0f} µs."
                 is_split = min(each.min() for each in misfits_s) <= tolerance_s
-            elif min(each[places.is_allowed].min() for each in misfits_s) > tolerance_s:
+            elif min(each[grid.is_allowed].min() for each in misfits_s) > tolerance_s:
                 complaint = self._heard_elsewhere()
             else:
                 complaint = ""
-        verdict = judge_order(delays, places, given, self.usual, complaint or None)
+        verdict = judge_order(delays, grid, given, self.usual, complaint or None)
         if is_split and not verdict.cure:
             self._note(
                 "One source fits the order and the other does not, so this recording cannot tell. "
@@ -300,10 +306,10 @@ class _Check:
         place = f"{heard.azimuth_deg:.0f}°{height}"
         return f"The talker is heard at {place}, not at {expected.azimuth_deg:g}°."
 
-    def _calibration(self, hearing: Hearing) -> None:
+    def _calibration(self, talker: TalkerChannels) -> None:
         """What a change of the talker's direction could explain is left out of the delays."""
         result, expected = self.result, self.expectation
-        is_clean = len(hearing.sources) == 1 and not (hearing.inverted or result.suggested_channels)
+        is_clean = len(talker.sources) == 1 and not (talker.inverted or result.suggested_channels)
         if not is_clean or not (result.delay_misfit_us or np.inf) < _MOST_MIC_DELAY_US:
             return
         field = self._field(range(self.beamformer.mics))
@@ -313,14 +319,14 @@ class _Check:
             azimuth_deg, unknown = result.azimuth_deg or 0, field.positions_m
         else:  # the azimuth is given, and a line is taken to hear the beam's elevation
             unknown = field.positions_m @ towards(azimuth_deg, [0, 90]).T * is_found
-        direction, times_s = towards(azimuth_deg, elevation_deg), hearing.sources[0].times_s
-        estimate = CalibrationEstimate.of(hearing.spectra, times_s, field, direction, unknown)
+        direction, times_s = towards(azimuth_deg, elevation_deg), talker.sources[0].times_s
+        estimate = CalibrationEstimate.of(talker.spectra, times_s, field, direction, unknown)
         self._set(calibration=estimate)
 
-    def _hear(self, channels: Sequence[int]) -> Hearing | None:
+    def _find_talker(self, channels: Sequence[int]) -> TalkerChannels | None:
         beam = self.beamformer
         longest_s = longest_delay_s(beam.array.positions_m, beam.speed_of_sound_m_s)
-        return Hearing.of(self.excerpt, channels, longest_s) if len(channels) > 1 else None
+        return TalkerChannels.of(self.excerpt, channels, longest_s) if len(channels) > 1 else None
 
     def _can_locate(self, channels: Sequence[int], order: Order | None = None) -> bool:
         """Whether these channels of an order, by default of the usual one, are mics apart."""
@@ -334,14 +340,14 @@ class _Check:
         distance_m = beam.spec.beam.distance_m if beam.spec else None
         return SoundField(beam.array.positions_m[list(mics)], beam.speed_of_sound_m_s, distance_m)
 
-    def _places(self) -> Places:
-        return Places.of(self._field(range(self.beamformer.mics)), self.expectation)
+    def _grid(self) -> TalkerGrid:
+        return TalkerGrid.of(self._field(range(self.beamformer.mics)), self.expectation)
 
-    def _delays(self, hearing: Hearing) -> Delays:
+    def _delays(self, talker: TalkerChannels) -> Delays:
         return Delays(
-            hearing.times_s(self.statistics.channels),
-            hearing.scatter_s,
-            frozenset(hearing.processed),
+            talker.times_s(self.statistics.channels),
+            talker.scatter_s,
+            frozenset(talker.processed),
             1 / self.excerpt.recorded_rate_hz,
             self._own_delays_s,
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from firbeam.core.aliases import Floats
-from firbeam.measured.check.arrivals import Arrivals, Spectra
+from firbeam.measured.check.arrivals import Arrivals, OnsetSpectra
 
 _ROUNDS = 4
 _TELLING = 0.1  # the least distance between two sources at a frequency that can part them
@@ -13,7 +13,7 @@ _LEAST_RATIO = 0.15  # of the weaker source's onsets to the stronger's
 _LEAST_DIP = 0.9  # of the weaker source's onsets to those halfway between the two
 
 
-def separate(spectra: Spectra, blend: Arrivals, longest_s: float) -> list[Arrivals]:
+def separate(spectra: OnsetSpectra, blend: Arrivals, longest_s: float) -> list[Arrivals]:
     """Two sources, the stronger first, if the onsets form two clusters; otherwise the one given.
 
     This is k-means on the phases between channels, as in time-frequency masking.

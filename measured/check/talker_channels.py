@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats
-from firbeam.measured.check.arrivals import Arrivals, Spectra
+from firbeam.measured.check.arrivals import Arrivals, OnsetSpectra
 from firbeam.measured.check.excerpt import Excerpt
 from firbeam.measured.check.sources import separate
 
@@ -17,20 +17,20 @@ _PROCESSED = 0.75  # of the typical channel's coherence
 
 
 @dataclass(frozen=True, eq=False)
-class Hearing:
+class TalkerChannels:
     """The channels that share a talker. Their inverted ones are set upright in `spectra`."""
 
     channels: list[int]
     inverted: list[int]
     processed: list[int]  # they hear the talker, but not as a bare mic does
-    spectra: Spectra
+    spectra: OnsetSpectra
     sources: list[Arrivals]
 
     @classmethod
     def of(cls, excerpt: Excerpt, channels: Sequence[int], longest_s: float) -> Self | None:
         """Among these channels. None unless two of them share a talker."""
         numbers = np.array(channels)
-        spectra = Spectra.of(excerpt.audio, excerpt.sample_rate_hz, numbers - 1)
+        spectra = OnsetSpectra.of(excerpt.audio, excerpt.sample_rate_hz, numbers - 1)
         arrivals = Arrivals.of(spectra, longest_s)
         if arrivals.coherence.max() < _LEAST_COHERENCE:
             return None

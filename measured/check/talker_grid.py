@@ -40,7 +40,7 @@ class Expectation:
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class TalkerGrid:
     """A grid of directions and distances, with what the array cannot tell apart merged."""
 
     delays_s: Floats  # (places, mics)

@@ -23,7 +23,7 @@ from firbeam.design.problem.objectives import LeastError, Quadratic
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve import backends, exchange, interior_point, workload
 from firbeam.design.solve.clarabel_solver import SolverError
-from firbeam.design.solve.weight_map import Spectra
+from firbeam.design.solve.weight_map import WeightMap
 
 BASES = pytest.mark.parametrize(
     "changes",
@@ -34,7 +34,7 @@ BASES = pytest.mark.parametrize(
         {"taps": 7},
         {"taps": 20, "minimize": "error", "max_gain_db": np.inf},
     ],
-    ids=["free", "odd", "even", "short", "whitened"],
+    ids=["free", "odd", "even", "short", "preconditioned"],
 )
 TOO_SHORT = {"taps": 2, "max_ripple_db": 0.5}
 
@@ -53,7 +53,7 @@ def test_the_toeplitz_sum_is_the_plain_product(changes):
     blocks += blocks.mT
     rows = basis.to_weights(hz).toarray().reshape(count, 9, -1).swapaxes(0, 1)
     found = np.zeros((basis.size, basis.size))
-    Spectra(basis, hz).fill_gram(blocks, found)
+    WeightMap(basis, hz).fill_gram(blocks, found)
     expected = (rows.mT @ blocks @ rows).sum(axis=0)
     np.testing.assert_allclose(np.triu(found), np.triu(expected), atol=1e-9)
 
@@ -87,7 +87,7 @@ class Smooth(NoiseGainCap):
     def regions(self):
         return [regions.look(self.spec)]
 
-    def cones(self, program, points, give):
+    def cones(self, program, points, slack):
         steps, sizes = cp.diff(program.weights(points), axis=1), cp.Variable(len(points) - 1)
         return [cp.SOC(sizes, steps), sizes == 0.05 if self.as_equality else sizes <= 0.05]
 
