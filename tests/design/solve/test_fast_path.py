@@ -194,7 +194,7 @@ def test_the_chosen_length_is_solved_only_once(monkeypatch):
 
 THREADS_IN_THE_FACTORISATION = """
 import firbeam, threadpoolctl
-from firbeam.design import normal_equations
+from firbeam.design.solve import normal_equations
 from scipy.linalg import lapack
 
 def factor(*given, real=lapack.dpotrf, **how):
