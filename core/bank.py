@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from firbeam.core.acoustics.propagation import apart_deg
 from firbeam.core.aliases import FilePath, Floats, Range
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import InputError
@@ -148,7 +149,7 @@ def look_deg(beam: Beamformer) -> float:
 def gaps_deg(beam: Beamformer, bank: Sequence[Beamformer]) -> Floats:
     """The angles from a beam's look direction to those of a bank that differ from it."""
     looks = np.vstack([spec_of(each).beam.look_direction for each in (beam, *bank)])
-    angles_deg = np.degrees(np.arccos((looks @ looks[0]).clip(-1, 1)))
+    angles_deg = apart_deg(looks, looks[0])
     return np.asarray(angles_deg[angles_deg > _SAME_LOOK_DEG])
 
 

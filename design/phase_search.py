@@ -126,7 +126,7 @@ def _single_mics(spec: Spec, hz: Floats, mics: Indices) -> Beamformer:
 
     def weights(at_hz: Floats, look: Complexes) -> Complexes:
         shares = np.column_stack([np.interp(at_hz, hz, mics == n) for n in range(spec.mics)])
-        return np.asarray(shares * look.conj() + 1e-3 * look.conj())
+        return np.asarray((shares + 1e-3) * look)
 
     return fitted(spec, weights)
 

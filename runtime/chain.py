@@ -1,9 +1,9 @@
 """The signal path that files, pipes, live audio and simulations share.
 
-    channels → rate → beams → choice → post-filter → gain
+    channels → rate → stages before the beam → beams, choice → stages after the beam → gain
 
 The source picks the channels as it reads them. The rate and the gain are folded into the taps.
-The choice and the post-filter vary in time, steered once a hop by the spectra of the mics.
+The stages vary in time, and share one frame of spectra: see `stages/frame.py`.
 """
 
 import math
@@ -24,7 +24,8 @@ from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.device_rate import at_rate
 from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
 from firbeam.runtime.stages.choice import Choice
-from firbeam.runtime.stages.loop import Stage, StagedBeams
+from firbeam.runtime.stages.frame import Stage, frame_hz, frame_stft
+from firbeam.runtime.stages.loop import StageLoop
 from firbeam.runtime.stages.post_filter import PostFilter
 from firbeam.runtime.track import Switch
 
@@ -42,7 +43,7 @@ class Options(TypedDict, total=False):
 
 
 class Chain:
-    """Beams, and the stages that may come after them, for blocks of any length.
+    """Beams, and the stages that may come with them, for blocks of any length.
 
     With no options it is the exact linear filter, as `Processor` is.
 
@@ -108,23 +109,31 @@ class Chain:
         filters = max(beam.delay_samples for beam in beams)
 
         stages: list[Stage] = []
-        self._choice = None
-        with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
-            if follow:
-                self._choice = Choice(designs, rate_hz, math.floor(filters))
-                stages.append(self._choice)
-            if depth_db is not None:
-                stages.append(PostFilter(designs, beams, depth_db, self._choice))
-        self._path = StagedBeams(beams, stages, self.channels) if stages else Processor(beams)
+        self._path: Processor | StageLoop
+        self._choice, added = None, 0
+        if follow or depth_db is not None:
+            hz = frame_hz(designs[0], rate_hz)
+            with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
+                if follow:
+                    self._choice = Choice(designs, hz, frame_stft(rate_hz).hop)
+                    stages.append(self._choice)
+                if depth_db is not None:
+                    stages.append(PostFilter(designs, beams, hz, depth_db, is_following=follow))
+            self._path = StageLoop(beams, stages, hz, self.channels)
+            added = self._path.delay_samples
+        else:
+            self._path = Processor(beams)
 
-        added = sum(stage.delay_samples for stage in stages)
         self.delay_samples = filters + added
         self.memory_samples = max(beam.length for beam in beams) + 2 * added
         beams_ms = 1000 * max(each.delay_samples for each in designs) / designs[0].sample_rate_hz
         self.delays_ms = {"beams": beams_ms}
         if rate_hz != designs[0].sample_rate_hz:
             self.delays_ms = {"rate": 1000 * filters / rate_hz - beams_ms} | self.delays_ms
-        self.delays_ms |= {stage.name: 1000 * stage.delay_samples / rate_hz for stage in stages}
+        self.delays_ms |= {stage.name: 0.0 for stage in stages}
+        if added:  # the first stage to change the frame bears its delay for all
+            first = next(stage for stage in stages if stage.changes_frame)
+            self.delays_ms[first.name] = 1000 * added / rate_hz
         self.delays_ms |= {"gain": 0.0} if gain_db else {}
 
     @property
@@ -168,6 +177,10 @@ class Chain:
             out[part] = self._path.advance(audio[part], steering[part])
         return out[:, self._column]
 
+    def reset(self) -> None:
+        """Forget all audio so far, and all that the stages have learned from it."""
+        self._path.reset()
+
     def _finite(self, block: ArrayLike) -> Samples:
         """A float32 copy with silence for any NaN, which the stages would remember for ever."""
         with np.errstate(over="ignore"):
@@ -186,9 +199,11 @@ def inner_step(chain: Chain) -> tuple[Callable[[Samples], Samples], int]:
 
 
 def take_over(new: Chain, old: Chain) -> None:
-    """Start a fresh chain on the beam that another follows."""
-    if new._choice and old._choice:
-        new._choice.take_over(old._choice)
+    """Start a fresh chain on another's clock, and on the beam that it follows."""
+    if isinstance(new._path, StageLoop) and isinstance(old._path, StageLoop):
+        new._path.samples = old._path.samples
+        if new._choice and old._choice:
+            new._choice.take_over(old._choice, old._path.frame.time_s)
 
 
 def _check(

@@ -7,6 +7,7 @@ import numpy as np
 
 from firbeam.core.acoustics.propagation import Coverage, Propagation
 from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.covariance import outer
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,7 @@ class Corrected(Propagation):
         return self.base.middle_phase(hz, directions)
 
     def diffuse_coherence(self, hz: Floats) -> Complexes:
-        each = self.correction(hz)
-        return np.asarray(each.conj()[:, :, None] * self.base.diffuse_coherence(hz) * each[:, None])
+        return self.base.diffuse_coherence(hz) * outer(self.correction(hz))
 
     def error_radii(
         self, hz: Floats, directions: Floats, gain: float, phase: float, position_m: float

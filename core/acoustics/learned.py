@@ -9,6 +9,7 @@ from firbeam.core.acoustics.corrected import Corrected
 from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.covariance import rms_over_mics
 from firbeam.core.dsp.fourier import FrequencyResponse, unit_phasors
 from firbeam.core.errors import InputError
 from firbeam.core.files.packing import Packed, PackedModel
@@ -26,7 +27,7 @@ class Learned(PackedModel):
     sample_rate_hz: SampleRate
     talker: Packed | None = None  # (lags, mics): impulse responses, less their delays
     talker_delays_us: Packed | None = None  # (mics,)
-    noise: Packed | None = None  # (lags, mics, mics): correlations of the whitened noise
+    noise: Packed | None = None  # (lags, mics, mics): the transform of R*, at unit power
 
     def check_fits(self, mics: int) -> None:
         delays = None if self.talker_delays_us is None else self.talker_delays_us.shape
@@ -44,10 +45,9 @@ class Learned(PackedModel):
         return np.asarray(response / np.maximum(rms_over_mics(response), 1e-12))
 
     def noise_covariance(self, hz: Floats) -> Complexes:
-        """In the form of `Propagation.diffuse_coherence`."""
         assert self.noise is not None
         return np.asarray(
-            self._spectrum(self.noise, hz) + _WHITE_NOISE * np.eye(self.noise.shape[1])
+            self._spectrum(self.noise, hz).conj() + _WHITE_NOISE * np.eye(self.noise.shape[1])
         )
 
     def applied_to(self, model: Acoustics, look: Floats) -> Acoustics:
@@ -77,8 +77,3 @@ class Learned(PackedModel):
         found = FrequencyResponse(table.reshape(len(table), -1).T).at(cycles)
         found *= unit_phasors(2 * np.pi * (len(table) // 2) * cycles)[:, None]
         return found.reshape(len(hz), *table.shape[1:])
-
-
-def rms_over_mics(response: Complexes) -> Floats:
-    """Unity gain for a real array. The last axis stays, with a length of 1."""
-    return np.asarray(np.sqrt(np.mean(np.abs(response) ** 2, axis=-1, keepdims=True)))

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from firbeam.core.acoustics.learned import rms_over_mics
 from firbeam.core.acoustics.propagation import Coverage, Propagation, angles_deg, towards
 from firbeam.core.acoustics.response_set import ResponseSet
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Complexes, Floats, Range
+from firbeam.core.dsp.covariance import rms_over_mics
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.fourier import unit_phasors
 from firbeam.core.errors import InputError
@@ -89,7 +89,7 @@ class MeasuredField(Propagation):
                 -2e-6 * np.pi * part[:, None, None] * self.responses.delays_us[used]
             )
             each = self.responses.spectra(part, used) * delays / self._unity(part)[..., None]
-            coherence.append(each.conj().swapaxes(1, 2) * shares[used] @ each)
+            coherence.append(each.mT * shares[used] @ each.conj())
         return np.concatenate(coherence)
 
     def error_radii(

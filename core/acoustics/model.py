@@ -14,8 +14,7 @@ class Acoustics:
 
     far: Propagation  # of distant sources: for the stopbands, the gain cap and directivity
     talker: Propagation  # for the passband and the WNG floor
-    # What least noise minimises, in the form of `Propagation.diffuse_coherence`.
-    noise: Callable[[Floats], Complexes | Floats]
+    noise: Callable[[Floats], Complexes | Floats]  # the covariance that least noise minimises
     # Set if these positions decide all of the above, so that their symmetries are the model's.
     ideal_positions_m: Floats | None = None
     noise_span_s: float = 0.0  # how far the noise's correlations reach beyond the array

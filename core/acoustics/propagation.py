@@ -42,6 +42,11 @@ def angles_deg(direction: Floats) -> tuple[float, float]:
     return float(azimuth % 360), float(elevation + 0.0)
 
 
+def apart_deg(directions: Floats, others: Floats) -> Floats:
+    """The angles between unit vectors, which are broadcast against each other."""
+    return np.asarray(np.degrees(np.arccos(np.vecdot(directions, others).clip(-1, 1))))
+
+
 class Coverage(NamedTuple):
     """The directions that a model knows and can tell apart, as angles about `axes`."""
 
@@ -106,10 +111,7 @@ class Propagation(ABC):
 
     @abstractmethod
     def diffuse_coherence(self, hz: Floats) -> Complexes | Floats:
-        """Γ, the mean of a* aᵀ over directions: shape (frequencies, mics, mics).
-
-        Filters H then pass the power Hᴴ Γ H.
-        """
+        """Γ, the mean of a aᴴ over directions: shape (frequencies, mics, mics)."""
 
     @abstractmethod
     def error_radii(

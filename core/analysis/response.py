@@ -28,6 +28,11 @@ def filters(beamformer: Filters, hz: Floats) -> Complexes:
     return _transform(beamformer, lagged=False).at(hz / beamformer.sample_rate_hz)
 
 
+def weights_of(beamformer: Filters, hz: Floats) -> Complexes:
+    """w = H*, so that the beam is wᴴ x."""
+    return filters(beamformer, hz).conj()
+
+
 def response(beamformer: Filters, field: Propagation, hz: Floats, directions: Floats) -> Complexes:
     """B = Σ_n H_n a_n, where a is the steering vector."""
     return sweep.beam(field, filters(beamformer, hz), hz, directions)
@@ -60,8 +65,8 @@ def wng_db(beamformer: Filters, field: Propagation, hz: Floats, directions: Floa
 def directivity_db(
     beamformer: Filters, field: Propagation, hz: Floats, directions: Floats
 ) -> Floats:
-    """|B|² / Hᴴ Γ H, where Γ is the coherence of diffuse noise."""
-    noise_db = to_db(output_power(filters(beamformer, hz), field.diffuse_coherence(hz))) / 2
+    """|B|² / wᴴ Γ w, where Γ is the coherence of diffuse noise."""
+    noise_db = to_db(output_power(weights_of(beamformer, hz), field.diffuse_coherence(hz))) / 2
     return to_db(response(beamformer, field, hz, directions)) - noise_db[:, None]
 
 

@@ -1,6 +1,6 @@
-"""The one judgement of silent, duplicated and unused channels, for files and devices alike."""
+"""The one judgement of silent, clipped, duplicated and unused channels, for files and devices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats
 from firbeam.core.audio.channels import as_option, mics_named, named, rotations
+from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import warn
 
@@ -40,7 +41,7 @@ class ChannelStatistics:
 
     def __init__(self, channels: int, sample_rate_hz: int) -> None:
         self.channels, self.frames, self._rate_hz = channels, 0, sample_rate_hz
-        self._energy = np.zeros(channels)
+        self._energy, self._clipped = np.zeros((2, channels))
         self._step_products, self._bass_products = np.zeros((2, channels, channels))
 
     def add(self, block: NDArray[np.floating[Any]]) -> None:
@@ -57,6 +58,7 @@ class ChannelStatistics:
         heard, bass = spectra[:, low:].view(float), spectra[:, low:high].view(float)
         self._energy += 2 * np.einsum("cf,cf->c", heard, heard) / frames
         self._bass_products += bass @ bass.T
+        self._clipped += frames * clipped_share(block)
         self.frames += frames
 
     @property
@@ -110,6 +112,12 @@ class ChannelStatistics:
             message = f"{named(group)} carry the same signal. {fix}"
             findings.append(Finding("duplicated", group, message))
         return findings
+
+    def clipped(self, numbers: Sequence[int]) -> Iterator[Finding]:
+        for number in numbers:
+            if (share := self._clipped[number - 1] / max(self.frames, 1)) > MOST_CLIPPED:
+                message = f"Channel {number} is clipped in {share:.1%} of its samples."
+                yield Finding("clipped", (number,), f"{message} Lower the gain.")
 
     def silence(self, silent: Sequence[int], mics: Sequence[int]) -> Finding:
         """The finding for these channels, which names the unused ones that have sound."""

@@ -1,19 +1,64 @@
-"""The least-noise weights at one frequency, with a floor on white noise gain."""
+"""Covariances between the mics, and the weights that pass least of one."""
 
 import numpy as np
 
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.dsp.decibels import from_db, to_db
 
+TINY = 1e-30  # a power far below any sound: it keeps ratios finite, and averages from underflow
+
+
+def outer(vectors: Complexes) -> Complexes:
+    """a aᴴ."""
+    return vectors[..., :, None] * vectors[..., None, :].conj()
+
+
+def summed_outer(spectra: Complexes, shares: Floats | float = 1.0) -> Complexes:
+    """Σ_t shares · x xᴴ, from spectra (frames, bins, mics) and shares (frames, bins)."""
+    x = np.ascontiguousarray(spectra.swapaxes(0, 1))
+    return np.asarray((x * np.transpose(shares)[..., None]).mT @ x.conj())
+
+
+def output_power(weights: Complexes, covariance: Complexes | Floats) -> Floats:
+    """wᴴ R w in each bin."""
+    return np.asarray(np.vecdot(weights, (covariance @ weights[..., None])[..., 0]).real)
+
+
+def mic_powers(covariance: Complexes | Floats) -> Floats:
+    """The diagonal, shape (bins, mics)."""
+    return np.asarray(np.diagonal(covariance, axis1=-2, axis2=-1).real)
+
+
+def at_unit_power(covariance: Complexes) -> Complexes:
+    """With a mean power of 1 in each bin, so that every band counts."""
+    return covariance / mean_power(covariance)
+
+
+def mean_power(covariance: Complexes | Floats) -> Floats:
+    """Over the mics, and never zero: shape (bins, 1, 1)."""
+    power = mic_powers(covariance).mean(axis=-1)
+    return np.asarray(power + 1e-12 * power.max() + TINY)[..., None, None]
+
+
+def rms_over_mics(response: Complexes) -> Floats:
+    """Unity gain for a real array. The last axis stays, with a length of 1."""
+    return np.asarray(np.sqrt(np.mean(np.abs(response) ** 2, axis=-1, keepdims=True)))
+
+
+def whitener(noise: Complexes | Floats, loading: float) -> Complexes:
+    """W, such that W (R + μI) Wᴴ = I for R at unit power: W x has that noise equal in every row.
+
+    The loading μ limits how far mismatch is magnified.
+    """
+    powers, axes = np.linalg.eigh(at_unit_power(noise.astype(complex)))
+    return np.asarray(axes.conj().mT / np.sqrt(powers.clip(0) + loading)[..., None])
+
 
 def robust_mvdr(look: Complexes, noise: Complexes | Floats, floor_db: Floats) -> Complexes:
-    """(R + μI)⁻¹ a*, scaled to pass the talker, with the least loading μ that meets the floor.
-
-    `look` and the result have shape (frequencies, mics), and `noise` (frequencies, mics, mics).
-    """
+    """w ∝ (R + μI)⁻¹ a with wᴴ a = 1, at the least loading μ that meets the WNG floor."""
     powers, axes = np.linalg.eigh(noise)
     powers = powers.clip(0)
-    along = np.einsum("fnk,fn->fk", axes.conj(), look.conj())
+    along = np.einsum("fnk,fn->fk", axes.conj(), look)
     floor = from_db(floor_db)[:, None]
     exponent = np.zeros_like(floor)
     for step in 8 / 2.0 ** np.arange(1, 20):  # WNG rises with μ, so bisect on its logarithm
@@ -22,18 +67,9 @@ def robust_mvdr(look: Complexes, noise: Complexes | Floats, floor_db: Floats) ->
         is_robust = gain >= floor * np.linalg.norm(loaded, axis=1, keepdims=True)
         exponent += np.where(is_robust, -step, step)
     weights = np.einsum("fnk,fk->fn", axes, along / (powers + 10**exponent))
-    return np.asarray(weights / np.sum(weights * look, axis=1, keepdims=True))
+    return np.asarray(weights / np.vecdot(look, weights)[:, None])
 
 
-def weights_directivity_db(
-    weights: Complexes, look: Complexes, coherence: Complexes | Floats
-) -> Floats:
-    """|B|² / Hᴴ Γ H at each frequency."""
-    return to_db(np.sum(weights * look, axis=1)) - to_db(output_power(weights, coherence)) / 2
-
-
-def output_power(weights: Complexes, covariance: Complexes | Floats) -> Floats:
-    """Hᴴ R H at each frequency, from (frequencies, mics) and (frequencies, mics, mics)."""
-    return np.asarray(
-        np.sum(weights.conj() * (covariance @ weights[:, :, None])[:, :, 0], axis=1).real
-    )
+def array_gain_db(weights: Complexes, look: Complexes, noise: Complexes | Floats) -> Floats:
+    """|wᴴ a|² / wᴴ R w in each bin. For diffuse noise, that is the directivity."""
+    return to_db(np.vecdot(weights, look)) - to_db(output_power(weights, noise)) / 2

@@ -1,4 +1,4 @@
-"""Periodic windows, as `scipy.signal.get_window` gives them.
+"""Windows, as `scipy.signal.get_window` gives them.
 
 Importing `scipy.signal` takes longer than most designs do, so learning does without it.
 """
@@ -18,6 +18,11 @@ def tukey(length: int, taper: float) -> Floats:
 
 def hann(length: int) -> Floats:
     return tukey(length, 1)
+
+
+def sine(length: int) -> Floats:
+    """For analysis and synthesis alike: its square and that of the next frame's sum to 1."""
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length)
 
 
 def parzen(length: int) -> Floats:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from firbeam.core.acoustics.propagation import towards
+from firbeam.core.acoustics.propagation import apart_deg, towards
 from firbeam.core.aliases import Complexes, Floats, Range
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError
@@ -125,11 +125,8 @@ class Beam(Table):
     def reach_deg(self) -> float:
         """The widest angle between the look direction and the rest of the passband."""
         azimuth_deg = np.linspace(*unwrap(self.sector_deg), 73)[:, None]
-        cosines = (
-            towards(azimuth_deg, np.linspace(*as_range(self.elevation_deg), 9))
-            @ self.look_direction[0]
-        )
-        return float(np.degrees(np.arccos(cosines.min().clip(-1, 1))))
+        directions = towards(azimuth_deg, np.linspace(*as_range(self.elevation_deg), 9))
+        return float(apart_deg(directions, self.look_direction).max())
 
     def wng_floor_db(self, hz: Floats) -> Floats:
         """The floor at each frequency: straight lines between its points, level beyond them."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.peaks import Points
-from firbeam.core.analysis.response import filters
+from firbeam.core.analysis.response import weights_of
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.covariance import output_power
 from firbeam.core.dsp.decibels import to_db
@@ -87,7 +87,7 @@ class LeastNoise:
         )
 
     def gap_db(self, beamformer: Beamformer) -> float:
-        noise = output_power(filters(beamformer, self.hz), beamformer.acoustics.noise(self.hz))
+        noise = output_power(weights_of(beamformer, self.hz), beamformer.acoustics.noise(self.hz))
         return float(to_db(self.shares @ noise / self.power)) / 2
 
 
@@ -203,7 +203,7 @@ class _Relaxed:
     def solve(
         self, cost: cp.Expression, slack: Callable[[Constraint], cp.Expression | None]
     ) -> Floats:
-        """Limits with no `slack` of their own share a costly one. Returns it in dB, by frequency."""
+        """Limits with no `slack` of their own share a costly one. Returns that in dB."""
         slack_db = cp.Variable(len(self.program.hz), nonneg=True)
         firm = NEPERS_PER_DB * slack_db
         cones = self.cones(lambda limit: firm if slack(limit) is None else slack(limit))

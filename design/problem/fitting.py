@@ -24,7 +24,7 @@ def fitted(spec: Spec, weights: Callable[[Floats, Complexes], Complexes]) -> Bea
     )
     direction = beam.look_direction
     look = spec.acoustics.talker.steering(hz, direction)[:, 0]
-    wanted = weights(hz, look)
+    wanted = weights(hz, look).conj()
     wanted *= (wanted_response(spec, hz) / np.sum(wanted * look, axis=1))[:, None]
     in_band = (hz >= spec.band_hz[0]) & (hz <= spec.band_hz[1])
     care = np.gradient(hz) * np.where(in_band, 1, _OUT_OF_BAND_FIT)

@@ -4,6 +4,7 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.figures import wanted_response
+from firbeam.core.dsp.covariance import outer
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.objectives import Quadratic
 
@@ -24,7 +25,7 @@ def least_noise(basis: Basis) -> Quadratic:
     if model.is_learned:
         return _with_soft_edges(basis, hz, widths_hz / widths_hz.sum())
     shares = widths_hz * np.repeat([OUT_OF_BAND_WEIGHT, 1, OUT_OF_BAND_WEIGHT], count)
-    return Quadratic(basis, hz, model.noise(hz) * (shares / shares.sum())[:, None, None])
+    return Quadratic(basis, hz, model.noise(hz).conj() * (shares / shares.sum())[:, None, None])
 
 
 def _with_soft_edges(basis: Basis, hz: Floats, shares: Floats) -> Quadratic:
@@ -40,10 +41,6 @@ def _with_soft_edges(basis: Basis, hz: Floats, shares: Floats) -> Quadratic:
     wanted = np.cos(np.pi / 2 * (octaves - 0.5).clip(0, 1)) ** 2 * wanted_response(spec, hz)
     look = spec.acoustics.talker.steering(hz, spec.beam.look_direction)[:, 0]
     hiss = _OUT_OF_BAND_HISS * (octaves > 0)[:, None, None] * np.eye(spec.mics)
-    r = (
-        spec.acoustics.noise(hz)
-        + hiss
-        + _DISTORTION_PRICE * look.conj()[:, :, None] * look[:, None]
-    )
+    r = np.conj(spec.acoustics.noise(hz) + hiss + _DISTORTION_PRICE * outer(look))
     p = _DISTORTION_PRICE * wanted.conj()[:, None] * look
     return Quadratic(basis, hz, r * shares[:, None, None], p * shares[:, None])

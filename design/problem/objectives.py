@@ -105,7 +105,7 @@ class LeastError(Objective):
 
 
 class Quadratic(Objective):
-    """Σ_f Hᴴ R H - 2 Re(pᵀ H): a sum over frequencies, so it needs no sampling."""
+    """Σ_f Hᴴ r H - 2 Re(pᵀ H), which needs no sampling. For an output power, r = R*."""
 
     hessian: Floats
 

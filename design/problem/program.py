@@ -15,7 +15,7 @@ from firbeam.core.analysis.peaks import Points
 from firbeam.core.analysis.phase_errors import ErrorBox
 from firbeam.core.analysis.response import error_radii
 from firbeam.core.beamformer import Beamformer
-from firbeam.core.dsp.covariance import weights_directivity_db
+from firbeam.core.dsp.covariance import array_gain_db
 from firbeam.core.spec import Spec
 
 _Pair: TypeAlias = tuple[cp.Expression, cp.Expression]
@@ -156,8 +156,8 @@ class FreeProgram(Program):
         self._variables = cp.Variable(mixing.shape[1] * len(self.hz))
 
     def noise_power(self, shares: Floats) -> cp.Expression:
-        """Σ_f shares · Hᴴ R H, for the model's noise."""
-        coherence = self.spec.acoustics.noise(self.hz) * shares[:, None, None]
+        """Σ_f shares · Hᴴ R* H, for the model's noise."""
+        coherence = self.spec.acoustics.noise(self.hz).conj() * shares[:, None, None]
         blocks = (self._mixing.conj().T @ coherence @ self._mixing).real
         order = np.arange(blocks[:, 0].size).reshape(len(self.hz), -1).T.ravel()
         by_frequency = sparse.block_diag(list(map(sparse.coo_array, blocks)), format="csr")
@@ -169,7 +169,7 @@ class FreeProgram(Program):
         filters = (self._mixing @ self._variables.value.reshape(-1, len(self.hz))).T
         talker = self.spec.acoustics.talker
         look = talker.steering(self.hz, self.spec.beam.look_direction)[:, 0]
-        return weights_directivity_db(filters, look, talker.diffuse_coherence(self.hz))
+        return array_gain_db(filters.conj(), look, talker.diffuse_coherence(self.hz))
 
     def _apply(self, rows: sparse.csr_array) -> cp.Expression:
         return rows @ self._variables

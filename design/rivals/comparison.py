@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from firbeam.core.analysis.figures import band_samples_hz
 from firbeam.core.beamformer import Beamformer, spec_of
-from firbeam.core.dsp.covariance import robust_mvdr, weights_directivity_db
+from firbeam.core.dsp.covariance import array_gain_db, robust_mvdr
 from firbeam.core.spec import Spec
 from firbeam.design.diagnose.bounds import LeastNoise
 from firbeam.design.problem.constraints import gain_range, limits
@@ -68,8 +68,8 @@ def compare(beamformer: Beamformer) -> Comparison:
             talker.diffuse_coherence(hz),
         )
         summed_db, best_db = (
-            float(weights_directivity_db(weights, look, diffuse).mean())
-            for weights in (look.conj(), robust_mvdr(look, diffuse, spec.beam.wng_floor_db(hz)))
+            float(array_gain_db(weights, look, diffuse).mean())
+            for weights in (look, robust_mvdr(look, diffuse, spec.beam.wng_floor_db(hz)))
         )
         # A learned beam aims at its own noise, and its self-check judges that.
         if own_db > summed_db - _BEHIND_DB or spec.acoustics.is_learned or beamformer.baseline:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from firbeam.core.analysis.response import filters
+from firbeam.core.analysis.response import weights_of
 from firbeam.core.analysis.self_check import BandGain, SelfCheck
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import FirbeamError, FirbeamWarning
@@ -22,7 +22,7 @@ def self_checked(
     """The beam with its `self_check`. Warns if the recordings did not help."""
 
     def gain(beam: Beamformer) -> BandGain:
-        return held_back.gain(filters(beam, held_back.hz))
+        return held_back.gain(weights_of(beam, held_back.hz))
 
     spec = spec_of(beamformer)
     plain, unlearned = spec.replace(recordings=None), None

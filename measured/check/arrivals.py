@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from firbeam.core.aliases import Complexes, Floats, Indices
 from firbeam.core.audio.pcm import Block
+from firbeam.core.dsp.bands import bins_in
+from firbeam.core.dsp.correlation import cross_correlation, peak_lag
+from firbeam.core.dsp.stft import FRAME_S, Stft
+from firbeam.core.dsp.windows import hann
 from firbeam.core.sizes import gaps_m
 
 _BAND_HZ = (300, 7000)
-_FRAME_S = 0.032
 _ONSETS = (24, 200)  # the fewest and the most to keep at each frequency
 _LAG_STEP_S = 8e-6
-_MOST_LAGS = 2001
 _MOST_REFERENCES = 24  # channels that every other is correlated with
 
 
@@ -29,14 +30,12 @@ class OnsetSpectra:
     @classmethod
     def of(cls, audio: Block, sample_rate_hz: int, columns: Indices) -> Self:
         """Of these columns of the audio. Each is transformed twice, to hold only one at a time."""
-        length = 2 * round(_FRAME_S * sample_rate_hz / 2)
-        hz = np.fft.rfftfreq(length, 1 / sample_rate_hz).astype(float)
-        band = slice(*np.searchsorted(hz, (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * sample_rate_hz))))
-        window = np.hanning(length + 1)[:-1]
+        stft = Stft(hann(2 * round(FRAME_S * sample_rate_hz / 2)))
+        hz = stft.hz(sample_rate_hz)
+        band = bins_in(hz, (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * sample_rate_hz)))
 
         def transform(column: int) -> Complexes:
-            frames = sliding_window_view(audio[:, column], length)[:: length // 2]
-            return np.fft.rfft(frames * window)[:, band].T
+            return next(stft.of_blocks([audio[:, column, None]]))[:, band, 0].T
 
         power = np.zeros(transform(0).shape)
         for column in columns:
@@ -82,19 +81,21 @@ class Arrivals:
         references = np.unique(np.linspace(0, channels - 1, _MOST_REFERENCES).round().astype(int))
         shares = np.ones_like(phasors[:, 0].real) if weights is None else weights
         weighted = phasors[:, references].conj() * (shares / max(shares.sum(), 1e-30))[:, None]
-        count = min(2 * int(longest_s / _LAG_STEP_S) + 3, _MOST_LAGS)
-        lags_s = np.linspace(-longest_s, longest_s, count)
-        turns = np.exp(2j * np.pi * np.outer(lags_s, spectra.hz))
-        peaks, peak_lags_s = np.empty((2, 2, channels, len(references)))
+        step_hz = spectra.hz[1] - spectra.hz[0]
+        size, first = 2 ** round(-np.log2(step_hz * _LAG_STEP_S)), round(spectra.hz[0] / step_hz)
+        lags, peaks = np.empty((2, 2, channels, len(references)))
         for index in range(len(references)):
-            correlation = (turns @ (phasors @ weighted[:, index, :, None])[..., 0]).real
+            cross = np.pad((phasors @ weighted[:, index, :, None])[..., 0], ((first, 0), (0, 0)))
+            correlation = cross_correlation(cross, size)
             for side, signed in enumerate((correlation, -correlation)):
-                peaks[side, :, index], peak_lags_s[side, :, index] = _peaks(signed, lags_s)
+                lags[side, :, index], peaks[side, :, index] = peak_lag(
+                    signed, longest_s * size * step_hz
+                )
         peaks[:, references, np.arange(len(references))] = 0
 
         polarity = np.ones(channels) if weights is not None else _polarity(peaks, references)
         is_same = np.outer(polarity, polarity[references]) > 0
-        pair_lags_s = np.where(is_same, peak_lags_s[0], peak_lags_s[1])
+        pair_lags_s = np.where(is_same, *lags) / (size * step_hz)
         times_s = _agree(pair_lags_s, references)
         misses_s = np.abs(pair_lags_s - (times_s[:, None] - times_s[references]))
         scatter_s = float(np.quantile(misses_s, 0.75))
@@ -109,14 +110,6 @@ class Arrivals:
 def longest_delay_s(positions_m: Floats, speed_of_sound_m_s: float) -> float:
     """How far to search: beyond the stated array, in case the real one is larger."""
     return 2 * float(gaps_m(positions_m).max()) / speed_of_sound_m_s + 3e-4
-
-
-def _peaks(correlation: Floats, lags_s: Floats) -> tuple[Floats, Floats]:
-    """The height of each column's peak, and its lag by a parabola through three points."""
-    best = correlation[1:-1].argmax(axis=0) + 1
-    before, peak, after = (correlation[best + n, np.arange(len(best))] for n in (-1, 0, 1))
-    shift = (after - before) / np.maximum(2 * (2 * peak - before - after), 1e-30)
-    return peak, lags_s[best] + shift.clip(-1, 1) * (lags_s[1] - lags_s[0])
 
 
 def _polarity(peaks: Floats, references: Indices) -> Floats:

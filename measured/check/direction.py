@@ -1,43 +1,47 @@
 """The talker's direction from its delays, and whether the beam passes it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from firbeam.core.acoustics.propagation import SoundField, angles_deg, towards
+from firbeam.core.acoustics.propagation import Propagation, angles_deg, towards
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis import regions
+from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.core.dsp.fourier import unit_phasors
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import sectors_meet
-from firbeam.measured.check.talker_grid import about_centre, distances_m
 
+_TOP_HZ, _FREQUENCIES = 4000, 8  # lower for a large array, whose lobes the first grid would miss
 _ON_AXIS_DEG = 10  # counts as in a passband that is the look direction alone, or overhead
 _ELEVATION_SLACK_DEG = 45  # floor and ceiling blur the elevation
 
 
-def locate(times_s: Floats, field: SoundField, likely: Floats) -> list[Floats]:
-    """The direction that fits these times best, then its mirror image if that fits as well.
-
-    Of the directions that a line or a plane confuses, the first is the nearest to `likely`.
-    """
-    centred = about_centre(field)
-    fields = [centred.at(each) for each in distances_m(centred)]
+def locate(times_s: Floats, models: Sequence[Propagation], mics: Sequence[int]) -> Floats:
+    """The direction from which any of the models best fits the times of these mics."""
+    hz = np.linspace(0, min(_TOP_HZ, 1 / models[0].radius_s), _FREQUENCIES + 1)[1:]
+    heard = np.zeros((len(hz), models[0].delays_s(np.eye(3)).shape[1]), complex)
+    heard[:, mics] = unit_phasors(-2 * np.pi * np.outer(hz, times_s))
 
     def best(directions: Floats) -> Floats:
-        errors_s = (each.delays_s(directions) - times_s for each in fields)
-        costs = [np.hypot(e - e.mean(axis=1, keepdims=True), 5e-6).sum(axis=1) for e in errors_s]
-        return np.asarray(directions[np.min(costs, axis=0).argmin()])
+        powers = (SteeredPowers(matched_filters(each, hz, directions))(heard)[0] for each in models)
+        return np.asarray(directions[np.max([p.sum(axis=1) for p in powers], axis=0).argmax()])
 
     found = best(even_directions(2000))
     for reach in (0.15, 0.05, 0.015, 0.005):
         nearby = found + reach * np.vstack(
-            [even_directions(100), even_directions(50) / 2, [0, 0, 0]]
+            [[0, 0, 0], even_directions(100), even_directions(50) / 2]
         )
         found = best(nearby / np.linalg.norm(nearby, axis=1, keepdims=True))
+    return found
 
-    axes, dimensions = principal_axes(centred.positions_m)
+
+def mirror_images(found: Floats, positions_m: Floats, likely: Floats) -> list[Floats]:
+    """A direction and the one that a line or a plane confuses with it, nearest `likely` first."""
+    axes, dimensions = principal_axes(positions_m)
     if dimensions == 3:
         return [found]
     seen = found @ axes[:dimensions].T @ axes[:dimensions]

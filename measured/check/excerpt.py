@@ -11,7 +11,6 @@ from firbeam.core.audio.decoders import Decoded
 from firbeam.core.audio.files import resampled
 from firbeam.core.audio.pcm import Block
 from firbeam.core.errors import InputError
-from firbeam.measured.check.levels import Extremes
 
 LENGTH_S = (0.5, 30)  # the least that is needed, and the most that is read
 RATES_HZ = (4000, 16_000)  # the least that is needed, and the most that is used
@@ -25,20 +24,17 @@ class Excerpt:
     sample_rate_hz: int  # of `audio`
     recorded_rate_hz: int
     statistics: ChannelStatistics
-    extremes: Extremes
 
     @classmethod
     def of(cls, source: Decoded) -> Self:
         recorded_hz, rate_hz = source.sample_rate_hz, min(source.sample_rate_hz, RATES_HZ[1])
         most_s = min(LENGTH_S[1], _MOST_SAMPLES / source.channels / rate_hz)
         statistics = ChannelStatistics(source.channels, recorded_hz)
-        extremes = Extremes(source.channels)
 
         def measured() -> Iterator[Block]:
             frames = min(round(_BLOCK_S * recorded_hz), 2**21 // source.channels)
             for block in _at_least(frames, source.blocks):
                 statistics.add(block)
-                extremes.add(block)
                 yield block
                 if statistics.frames >= most_s * recorded_hz:
                     return
@@ -53,7 +49,7 @@ class Excerpt:
         if statistics.levels_db.max() < NO_SIGNAL_DB:
             raise InputError("Every channel of the recording is silent. Record someone talking.")
         audio = np.concatenate(blocks)[: round(most_s * rate_hz)]
-        return cls(audio, rate_hz, recorded_hz, statistics, extremes)
+        return cls(audio, rate_hz, recorded_hz, statistics)
 
 
 def _at_least(frames: int, blocks: Iterable[Block]) -> Iterator[Block]:

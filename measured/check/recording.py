@@ -19,16 +19,14 @@ from firbeam.core.spec.ranges import show
 from firbeam.measured.check.arrivals import longest_delay_s
 from firbeam.measured.check.calibration import CalibrationEstimate
 from firbeam.measured.check.channel_order import Delays, Order, Wiring
-from firbeam.measured.check.direction import is_in_passband, locate
+from firbeam.measured.check.direction import is_in_passband, locate, mirror_images
 from firbeam.measured.check.excerpt import Excerpt
-from firbeam.measured.check.levels import uneven
 from firbeam.measured.check.order_verdict import find_mics, judge_order
 from firbeam.measured.check.result import CheckResult
 from firbeam.measured.check.talker_channels import TalkerChannels
-from firbeam.measured.check.talker_grid import Expectation, TalkerGrid
+from firbeam.measured.check.talker_grid import Expectation, TalkerGrid, about_centre, distances_m
 
-__all__ = ["CheckResult", "check_recording"]
-
+_MOST_LEVEL_SPREAD_DB = 6
 _MOST_SCATTER_S = 30e-6
 _MOST_MIC_DELAY_US = 80  # more is a fault of wiring or geometry, and no mic's own error
 _MOST_SPARE_CHANNELS = 2  # with more that hear the talker, the design is for part of an array
@@ -183,8 +181,13 @@ class _Check:
         self._set(channels=given, levels_db=tuple(levels_db[np.subtract(given, 1)].tolist()))
         if live:
             live_db = levels_db[np.subtract(live, 1)]
-            self._add(*self.excerpt.extremes.clipped(live), *uneven(live_db, live))
-            self._set(level_spread_db=float(np.ptp(live_db)))
+            self._add(*self.statistics.clipped(live))
+            self._set(level_spread_db=(spread_db := float(np.ptp(live_db))))
+            if spread_db > _MOST_LEVEL_SPREAD_DB:
+                low, high = live[int(live_db.argmin())], live[int(live_db.argmax())]
+                text = f"Channel {low} is {spread_db:.1f} dB quieter than channel {high}."
+                fix = "Check their gains, and that no mic is covered."
+                self._find("level", (low, high), f"{text} {fix}")
         return [number for number in given if number not in faulty]
 
     def _with_spare_channels(
@@ -224,8 +227,7 @@ class _Check:
         if likely_deg is None:
             likely_deg = spec.beam.look_azimuth_deg if spec else 90
         likely = towards(likely_deg, self.expectation.elevation_deg)
-        own_s = self._own_delays_s[mics]
-        found = [locate(source.times_s - own_s, field, likely) for source in talker.sources]
+        found = [self._locate(source.times_s, mics, likely) for source in talker.sources]
         if self.expectation.azimuth_deg is not None or spec:
             found.sort(key=lambda images: -images[0] @ likely)
         azimuth_deg, elevation_deg = angles_deg(found[0][0])
@@ -250,6 +252,16 @@ class _Check:
             self._note(
                 f"The talker is outside the passband, {show(spec.beam.sector_deg)}°{height}."
             )
+
+    def _locate(self, times_s: Floats, mics: list[int], likely: Floats) -> list[Floats]:
+        """On the measured responses if there are any, and else in free air at any distance."""
+        if (model := self.beamformer.acoustics.far).geometry_m is None:
+            azimuth_deg, elevation_deg = angles_deg(locate(times_s, [model], mics))
+            return [towards(azimuth_deg, np.clip(elevation_deg, *model.coverage.elevation_deg))]
+        centred = about_centre(self._field(mics))
+        fields = [centred.at(each) for each in distances_m(centred)]
+        found = locate(times_s - self._own_delays_s[mics], fields, range(len(mics)))
+        return mirror_images(found, centred.positions_m, likely)
 
     def _order(self, delays: Delays, given: Order) -> None:
         grid, complaint = self._grid(), "The design's channels do not hear the talker."

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firbeam.core.acoustics.propagation import SoundField, towards
+from firbeam.core.acoustics.propagation import SoundField, apart_deg, towards
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Floats
 from firbeam.core.mic_array import principal_axes
@@ -36,7 +36,7 @@ class Expectation:
         along, up = directions @ towards(self.azimuth_deg), directions[:, 2]
         low, high = np.clip(self.elevation_deg + np.array([-1, 1]) * reach_deg, -90, 90)
         nearest = towards(self.azimuth_deg, np.degrees(np.arctan2(up, along)).clip(low, high))
-        return np.asarray(np.degrees(np.arccos(np.sum(nearest * directions, axis=1).clip(-1, 1))))
+        return apart_deg(nearest, directions)
 
 
 @dataclass(frozen=True, eq=False)

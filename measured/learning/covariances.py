@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.audio.channel_faults import NO_SIGNAL_DB
+from firbeam.core.dsp.covariance import summed_outer
 from firbeam.core.dsp.decibels import from_db
+from firbeam.core.dsp.stft import Stft
+from firbeam.core.dsp.windows import hann
 from firbeam.core.errors import InputError
 from firbeam.core.mic_array import Array
 from firbeam.core.spec.tables import Recordings
 from firbeam.measured.learning.takes import Take, open_takes
-from firbeam.measured.spectra import frame_hz, frame_spectra
 
 FOLDS = 4
 LEAST_S = 1.0  # of the talker, or of the noise
@@ -29,7 +31,7 @@ Levels = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """Sums of x* xᵀ over some frames, shape (folds, frequencies, mics, mics)."""
+    """Sums of x xᴴ over some frames, shape (folds, frequencies, mics, mics)."""
 
     sums: Complexes
     frames: Floats  # how many went into each fold
@@ -70,11 +72,12 @@ class Covariances:
 
 class _Reader:
     def __init__(self, mics: int, length: int, sample_rate_hz: int) -> None:
-        self.mics, self.length = mics, length
-        self.hz, self.frame_s = frame_hz(length, sample_rate_hz), length // 2 / sample_rate_hz
+        # Padded, so that correlations taken from the frames do not wrap round.
+        self.mics, self.stft = mics, Stft(hann(length), 2 * length)
+        self.hz, self.frame_s = self.stft.hz(sample_rate_hz), self.stft.hop / sample_rate_hz
 
     def levels_db(self, takes: list[Take]) -> dict[Take, Levels]:
-        levels = {take: take.frame_levels_db(self.length) for take in takes}
+        levels = {take: take.frame_levels_db(self.stft) for take in takes}
         for take, levels_db in levels.items():
             if (sound_s := (np.sum(levels_db > NO_SIGNAL_DB) + 2) * self.frame_s) < LEAST_S:
                 raise InputError(
@@ -114,14 +117,12 @@ class _Reader:
                 np.quantile(levels_db[take][mask], 0.9) if mask.any() else 0 for mask in masks
             ]
             first = 0
-            for spectra in frame_spectra(take.blocks(), self.length):
+            for spectra in self.stft.of_blocks(take.blocks()):
                 here = slice(first, first := first + len(spectra))
                 for kind, fold in product(range(kinds), range(FOLDS)):
                     if len(used := np.flatnonzero(dealt[kind][here] == fold)):
                         scales = from_db(-(levels_db[take][here][used] - tops_db[kind]).clip(0))
-                        x = spectra[used] * scales.astype(np.float32)[:, None, None]
-                        x = np.ascontiguousarray(x.swapaxes(0, 1))
-                        sums[kind, fold] += x.conj().swapaxes(1, 2) @ x
+                        sums[kind, fold] += summed_outer(spectra[used], scales[:, None] ** 2)
                         frames[kind, fold] += len(used)
         return [Folds(*each) if each[1].any() else None for each in zip(sums, frames, strict=True)]
 

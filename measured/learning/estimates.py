@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from firbeam.core.acoustics.learned import rms_over_mics
 from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.covariance import at_unit_power, mean_power, outer, rms_over_mics
 from firbeam.core.dsp.windows import parzen, tukey
 
 _PRIOR = 0.02  # where the talker's share of the power is less than this, the delays alone decide
@@ -19,31 +19,21 @@ def talker_filters(
     noise's. The phase is that of the aligned mics' sum, so no one mic's notch is inherited.
     """
     delays = np.exp(-2j * np.pi * np.outer(hz, delays_s))
-    aligned = delays[:, :, None] * (speech - noise) * delays.conj()[:, None] / _mean_power(speech)
+    aligned = (speech - noise) * outer(delays.conj()) / mean_power(speech)
     smooth = _spectrum(_windowed(aligned, parzen(2 * span)), len(hz))
     gains = np.linalg.eigh(smooth.real.mean(axis=0))[1][:, -1]  # finds an inverted mic too
     gains *= np.copysign(np.sqrt(len(gains)), gains.sum())
-    response = np.linalg.eigh(smooth + _PRIOR * np.outer(gains, gains))[1][:, :, -1].conj()
+    response = np.linalg.eigh(smooth + _PRIOR * np.outer(gains, gains))[1][:, :, -1]
     response *= np.exp(-1j * np.angle(response @ gains))[:, None] / rms_over_mics(response)
     return _windowed(response, tukey(2 * span, 0.5))
 
 
 def noise_correlations(noise: Complexes, span: int) -> Floats:
-    """Over `span` lags either way: (lags, mics, mics).
+    """As `Learned` holds them, over `span` lags either way: (lags, mics, mics).
 
     Parzen's window has a spectrum that is nowhere negative, so this is still a covariance.
     """
-    return _windowed(whitened(noise), parzen(2 * span))
-
-
-def whitened(covariance: Complexes) -> Complexes:
-    """With a mean power of 1 at each frequency, so that every band counts."""
-    return covariance / _mean_power(covariance)
-
-
-def _mean_power(covariance: Complexes) -> Floats:
-    power = np.einsum("fmm->f", covariance).real / covariance.shape[1]
-    return np.asarray(power + 1e-12 * power.max())[:, None, None]
+    return _windowed(at_unit_power(noise).conj(), parzen(2 * span))
 
 
 def _windowed(spectrum: Complexes, window: Floats) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 
 from firbeam.core.aliases import Complexes, Floats, Range
 from firbeam.core.analysis.self_check import BandGain
-from firbeam.core.dsp.covariance import output_power
+from firbeam.core.dsp.bands import band_sums, third_octaves_hz
+from firbeam.core.dsp.covariance import mic_powers, output_power
 from firbeam.measured.scoring.gains import band_gain
-from firbeam.measured.spectra import band_sums, third_octaves_hz
 
 _JUDGED_HZ = (150, 8000)  # beyond these, speech is too weak to measure
 
@@ -31,7 +31,7 @@ class HeldBack:
         return int(np.log(speech / noise).mean(axis=0).argmax())
 
     def gain(self, weights: Complexes) -> BandGain:
-        """What filters with these responses, (frequencies, mics), gain over the best mic."""
+        """What these weights gain over the best mic."""
         after = [self._sums @ output_power(weights, each) for each in (self.speech, self.noise)]
         return band_gain(self._centres_hz, self._mic_powers[:, :, self.best_mic], np.array(after))
 
@@ -47,6 +47,4 @@ class HeldBack:
     @cached_property
     def _mic_powers(self) -> Floats:
         """Shape (speech and noise, bands, mics)."""
-        return np.array(
-            [self._sums @ np.einsum("fmm->fm", each).real for each in (self.speech, self.noise)]
-        )
+        return np.array([self._sums @ mic_powers(each) for each in (self.speech, self.noise)])

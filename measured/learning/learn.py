@@ -9,7 +9,8 @@ from scipy import fft
 
 from firbeam.core.acoustics.learned import Learned
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import robust_mvdr
+from firbeam.core.dsp.covariance import outer, robust_mvdr
+from firbeam.core.dsp.stft import FRAME_S
 from firbeam.core.dsp.windows import tukey
 from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
@@ -17,7 +18,6 @@ from firbeam.measured.learning.covariances import FOLDS, Covariances
 from firbeam.measured.learning.estimates import noise_correlations, talker_filters
 from firbeam.measured.learning.held_back import HeldBack
 from firbeam.measured.learning.look import found_look, talker_share
-from firbeam.measured.spectra import FRAME_S
 
 _SHORTEST_SPAN_S = 0.002
 _WORTH_DETAIL_DB = 0.1  # a less smooth estimate must gain this much on audio that it has not seen
@@ -91,9 +91,7 @@ class _Estimator:
         """The model stands in for a talker or a noise that was not recorded."""
         heard, hz, noise = self.heard, self.heard.hz, self._noise([fold])
         look = self._modelled_look
-        speech = (
-            heard.speech.mean([fold]) if heard.speech else look.conj()[:, :, None] * look[:, None]
-        )
+        speech = heard.speech.mean([fold]) if heard.speech else outer(look)
         if noise is None:
             noise = np.asarray(
                 self.spec.acoustics.noise(hz) + 1e-3 * np.eye(self.spec.mics), complex

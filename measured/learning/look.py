@@ -1,20 +1,45 @@
 """Find the talker in a recording, and hold that against the spec's look direction."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from firbeam.core.acoustics.propagation import towards
-from firbeam.core.aliases import Complexes, Floats, Range
-from firbeam.core.dsp.covariance import output_power, robust_mvdr
+from firbeam.core.acoustics.propagation import apart_deg, towards
+from firbeam.core.aliases import Complexes, Floats, Indices, Range
+from firbeam.core.dsp.bands import bins_in
+from firbeam.core.dsp.covariance import at_unit_power, output_power, robust_mvdr
+from firbeam.core.dsp.direction import phase_fits
 from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import as_range, unwrap
-from firbeam.measured.learning.bearings import Bearings, direction_bins
-from firbeam.measured.learning.estimates import whitened
 
 NEAR_LOOK_DEG = 20
+_REFINED_DEG = 10
+_BAND_HZ = (300, 4000)  # where speech is strong, and few arrays alias
+_FREQUENCIES = 48
 _CLEARLY_BETTER = 0.05  # of the range of fits; less than this, a small array cannot resolve
 _LEAST_FIT = 0.2  # a talker 2 m away in a live room reaches 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _Bearings:
+    """Directions all round, with their `phase_fits`."""
+
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    fit: Floats
+    direct_fit: Floats
+
+    def best(self, among: NDArray[np.bool_] | bool = True, *, prefer: Floats | float = 0.0) -> int:
+        """The index of the best fit. `prefer` decides between mirror images, which tie."""
+        return int(np.where(among, self.fit + 1e-9 * prefer, -np.inf).argmax())
+
+    def refined(self, index: int, *, prefer: Floats) -> int:
+        """Where the direct sound fits best, at about the same azimuth."""
+        turn_deg = (self.azimuth_deg - self.azimuth_deg[index] + 180) % 360 - 180
+        scores = self.direct_fit + 1e-12 * (prefer - np.abs(turn_deg) / 100)
+        return int(np.where(np.abs(turn_deg) <= _REFINED_DEG, scores, -np.inf).argmax())
 
 
 def found_look(
@@ -42,7 +67,8 @@ def found_look(
     if beam.look_deg is None:
         return _looking_at(spec, found, found.refined(best, prefer=prefer))
     near = _inside(found, beam.sector_deg, NEAR_LOOK_DEG) | (
-        found.apart_deg(beam.look_direction) <= NEAR_LOOK_DEG
+        apart_deg(towards(found.azimuth_deg, found.elevation_deg), beam.look_direction)
+        <= NEAR_LOOK_DEG
     )
     nearest = found.best(near, prefer=prefer)
     if found.fit[best] - found.fit[nearest] > _CLEARLY_BETTER * np.ptp(found.fit):
@@ -59,26 +85,36 @@ def talker_share(spec: Spec, hz: Floats, covariance: Complexes) -> float:
 
     It is what a robust beam cannot remove, beyond what it cannot remove of diffuse or white noise.
     """
-    bins, field = direction_bins(hz), spec.acoustics.talker
+    bins, field = _direction_bins(hz), spec.acoustics.talker
     look = field.steering(hz[bins], spec.beam.look_direction)[:, 0]
     floor_db = np.full(len(bins), 10 * np.log10(spec.mics) - 2)
     left, diffuse = (
         output_power(robust_mvdr(look, each, floor_db), each)
-        for each in (whitened(covariance[bins]), field.diffuse_coherence(hz[bins]))
+        for each in (at_unit_power(covariance[bins]), field.diffuse_coherence(hz[bins]))
     )
     usual = np.maximum(diffuse, 1 / spec.mics)
     return float(np.mean((left - usual).clip(0) / (1 - usual).clip(0.2)))
 
 
-def _bearings(spec: Spec, hz: Floats, speech: Complexes) -> Bearings:
+def _bearings(spec: Spec, hz: Floats, speech: Complexes) -> _Bearings:
     """At the beam's elevation if it is stated or the array cannot tell; else at every one."""
     field, beam = spec.acoustics.talker, spec.beam
     is_free = "elevation_deg" not in beam.model_fields_set and np.ptp(field.coverage.elevation_deg)
     elevations_deg = np.arange(-80.0, 81, 10) if is_free else np.array([beam.look_elevation_deg])
-    return Bearings.of(field, hz, speech, elevations_deg)
+    azimuth_deg, elevation_deg = map(np.ravel, np.meshgrid(np.arange(360.0), elevations_deg))
+    bins, directions = _direction_bins(hz), towards(azimuth_deg, elevation_deg)
+    return _Bearings(
+        azimuth_deg, elevation_deg, *phase_fits(field, hz[bins], speech[bins], directions)
+    )
 
 
-def _looking_at(spec: Spec, found: Bearings, best: int) -> tuple[Spec, Floats]:
+def _direction_bins(hz: Floats) -> Indices:
+    """A few dozen frequencies at which to judge a voice's direction."""
+    inside = np.arange(len(hz))[bins_in(hz, _BAND_HZ, (hz[1], hz[-1]), least=8)]
+    return inside[:: -(-len(inside) // _FREQUENCIES)]
+
+
+def _looking_at(spec: Spec, found: _Bearings, best: int) -> tuple[Spec, Floats]:
     look = {"look_deg": float(found.azimuth_deg[best])}
     if np.ptp(found.elevation_deg):
         look["elevation_deg"] = float(found.elevation_deg[best])
@@ -91,6 +127,6 @@ def _looking_at(spec: Spec, found: Bearings, best: int) -> tuple[Spec, Floats]:
     return spec, spec.beam.look_direction
 
 
-def _inside(found: Bearings, sector: Range, margin_deg: float = 0) -> NDArray[np.bool_]:
+def _inside(found: _Bearings, sector: Range, margin_deg: float = 0) -> NDArray[np.bool_]:
     low, high = unwrap(sector)
     return (found.azimuth_deg - low + margin_deg) % 360 <= high - low + 2 * margin_deg

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +16,14 @@ from firbeam.core.audio.channels import recorded_channels
 from firbeam.core.audio.decoders import STANDARD_STREAM
 from firbeam.core.audio.files import open_audio, raw_format, resampled
 from firbeam.core.audio.pcm import Block, PcmFormat
+from firbeam.core.dsp.bands import bins_in
 from firbeam.core.dsp.decibels import to_db
+from firbeam.core.dsp.stft import Stft
 from firbeam.core.errors import InputError, warn
 from firbeam.core.mic_array import Array
 from firbeam.core.spec.tables import Recordings
-from firbeam.measured.spectra import SPEECH_HZ, frame_hz, frame_spectra, within
 
-_CLIPPED_SHARE = 0.01  # of all samples; a few are ordinary
+_SPEECH_HZ = (300.0, 3400.0)  # where a frame's level is taken
 
 
 @dataclass(frozen=True)
@@ -33,51 +34,41 @@ class Take:
     paths: tuple[Path, ...]
     channels: tuple[int, ...]  # one for each mic
     recorded_channels: int
+    recorded_rate_hz: int
     raw: PcmFormat | None
     sample_rate_hz: int  # what it is converted to
 
-    def blocks(self) -> Iterator[Block]:
-        return self._blocks(self.channels)
+    def blocks(self, statistics: ChannelStatistics | None = None) -> Iterator[Block]:
+        """The mics at `sample_rate_hz`. `statistics` sees all channels as they were recorded."""
 
-    def frame_levels_db(self, length: int) -> NDArray[np.float32]:
-        """The level of each of its `frame_spectra`. Refuses a dead or duplicated channel."""
-        hz = frame_hz(length, self.sample_rate_hz)
-        clipped = np.zeros(2)
-        statistics = ChannelStatistics(self.recorded_channels, self.sample_rate_hz)
+        def mics(blocks: Iterator[Block]) -> Iterator[Block]:
+            for block in blocks:
+                if statistics:
+                    statistics.add(block)
+                yield block[:, np.subtract(self.channels, 1)]
 
-        def watched() -> Iterator[Block]:
-            for whole in self._blocks(None):
-                statistics.add(whole)
-                block = whole[:, np.subtract(self.channels, 1)]
-                clipped[...] += np.array([np.sum(np.abs(np.abs(block) - 1) < 0.03), block.size])
-                yield block
+        with open_audio(self.paths, None, None, None, self.raw) as audio:
+            picked = replace(audio, channels=len(self.channels), blocks=mics(audio.blocks))
+            yield from resampled(picked, self.sample_rate_hz).blocks
 
-        speech = within(hz, SPEECH_HZ) if hz[-1] > 2 * SPEECH_HZ[0] else hz > 0
-        levels = [np.empty(0, np.float32)]
-        for spectra in frame_spectra(watched(), length):
-            power = np.abs(spectra[:, speech]) ** 2
-            levels.append((to_db(power.mean(axis=(1, 2)) / length) / 2).astype(np.float32))
-        levels_db = np.concatenate(levels)
-        if len(levels_db):
-            self._check_channels(statistics)
-        if clipped[0] > _CLIPPED_SHARE * clipped[1] and levels_db.max() < 0:
-            warn(
-                f"{self.name} is clipped in {clipped[0] / clipped[1]:.0%} of its samples, which "
-                "blurs what is learned. Record again with less gain."
-            )
-        return levels_db
-
-    def _blocks(self, channels: tuple[int, ...] | None) -> Iterator[Block]:
-        with open_audio(self.paths, channels, None, None, self.raw) as audio:
-            yield from resampled(audio, self.sample_rate_hz).blocks
-
-    def _check_channels(self, statistics: ChannelStatistics) -> None:
-        if statistics.levels_db.max() < NO_SIGNAL_DB:
+    def frame_levels_db(self, stft: Stft) -> NDArray[np.float32]:
+        """The level of speech in each frame. Refuses a dead or duplicated channel."""
+        statistics = ChannelStatistics(self.recorded_channels, self.recorded_rate_hz)
+        hz = stft.hz(self.sample_rate_hz)
+        speech = bins_in(hz, _SPEECH_HZ, (hz[1], hz[-1]), least=8)
+        powers = [
+            np.mean(np.abs(spectra[:, speech]) ** 2, axis=(1, 2)) / len(stft.window)
+            for spectra in stft.of_blocks(self.blocks(statistics))
+        ]
+        if powers and statistics.levels_db.max() < NO_SIGNAL_DB:
             raise InputError(
                 f"{self.name} is silent. Check the mics and the channels, and record again."
             )
-        if findings := statistics.faults(self.channels):
+        if powers and (findings := statistics.faults(self.channels)):
             raise InputError(f"In {self.name}: {findings[0].message}")
+        if clipped := next(statistics.clipped(self.channels), None):
+            warn(f"In {self.name}: {clipped.message} Clipping blurs what is learned.")
+        return (to_db(np.concatenate([[], *powers])) / 2).astype(np.float32)
 
 
 def open_takes(
@@ -102,7 +93,8 @@ def open_takes(
                     f"{name} is at {audio.sample_rate_hz} Hz, below the design's {sample_rate_hz} "
                     f"Hz. Record at a higher rate, or set sample_rate_hz = {audio.sample_rate_hz}."
                 )
-        takes.append(Take(name, files, tuple(channels), audio.channels, raw, sample_rate_hz))
+        layout = audio.channels, audio.sample_rate_hz
+        takes.append(Take(name, files, tuple(channels), *layout, raw, sample_rate_hz))
     return takes
 
 

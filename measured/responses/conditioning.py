@@ -11,11 +11,12 @@ from firbeam.core.acoustics.propagation import angles_deg
 from firbeam.core.acoustics.response_set import MAX_SAMPLES, ResponseSet
 from firbeam.core.acoustics.sphere import Sphere
 from firbeam.core.aliases import Complexes, Floats, Indices
+from firbeam.core.dsp.bands import within
+from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.dsp.windows import hann
 from firbeam.core.errors import InputError, warn
 from firbeam.measured.responses.measurement import Measurement
-from firbeam.measured.spectra import within
 
 KEPT_S = (0.005, 0.02)  # at most, before and after the strongest sound
 _HEADROOM = 1.25  # the stored rate over the design's, so that the filter between them is gentle
@@ -145,17 +146,15 @@ def _trimmed(found: Measurement) -> Measurement:
 def _lags_s(spectra: Complexes, hz: Floats) -> Floats:
     """When each mic of one direction hears the sound, with a mean of zero."""
     power = np.abs(spectra) ** 2
-    whitening = 1 / (power.mean(axis=0) + 0.01 * np.median(power.mean(axis=0)) + 1e-30)
-    strongest = (power @ whitening).argmax()
+    levelling = 1 / (power.mean(axis=0) + 0.01 * np.median(power.mean(axis=0)) + 1e-30)
+    strongest = (power @ levelling).argmax()
     size = 32 * (len(hz) - 1)
     fade = hann(2 * len(hz))[len(hz) :]
-    correlation = fft.irfft(spectra * spectra[strongest].conj() * whitening * fade, size)
+    correlation = cross_correlation(
+        (spectra * spectra[strongest].conj() * levelling * fade).T, size
+    )
     # A mic's own phase can make a trough a little deeper than the peak; an inverted one, by far.
-    correlation = np.maximum(correlation, -0.7 * correlation)
-    peak, rows = correlation.argmax(axis=1), np.arange(len(spectra))
-    left, top, right = (correlation[rows, (peak + step) % size] for step in (-1, 0, 1))
-    between = (left - right) / np.minimum(2 * (left - 2 * top + right), -1e-30)
-    lags_s = ((peak + between + size / 2) % size - size / 2) / (size * hz[1])
+    lags_s = peak_lag(np.maximum(correlation, -0.7 * correlation))[0] / (size * hz[1])
     return np.asarray(lags_s - lags_s.mean())
 
 

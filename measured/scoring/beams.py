@@ -15,6 +15,7 @@ from firbeam.core.audio.decoders import Decoded
 from firbeam.core.audio.files import Paths, as_paths, open_audio, resampled
 from firbeam.core.audio.pcm import Block
 from firbeam.core.brief import brief
+from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.errors import InputError, warn
 from firbeam.measured.scoring.gains import (
     band_gain,
@@ -185,16 +186,18 @@ def _score(mic: _Signal, beam: _Signal, clean: _Signal | None) -> BeamScore:
 def _aligned(first: _Signal, second: _Signal) -> tuple[int, Floats, Floats]:
     """How far the second is behind the first, and the stretch of each that they share."""
     early, late = first.samples, second.samples
-    size = fft.next_fast_len(len(early) + len(late), real=True)
+    size = fft.next_fast_len(2 * max(len(early), len(late)), real=True)
     cross = fft.rfft(late, size) * fft.rfft(early, size).conj()
     # Partly whitened: a voice's pitch then gives no false peaks, and empty bands add no noise.
-    correlation = np.abs(fft.irfft(cross / (np.abs(cross) + np.median(np.abs(cross))), size))
-    peak = int(correlation.argmax())
-    lag = peak if peak < len(late) else peak - size
+    correlation = np.abs(
+        cross_correlation(cross / (np.abs(cross) + np.median(np.abs(cross))), size)
+    )
+    between, peak = peak_lag(correlation)
+    lag = round(float(between))
     early, late = early[max(-lag, 0) :], late[max(lag, 0) :]
     shared = min(len(early), len(late))
     if (
-        correlation[peak] < _LEAST_PEAK * np.sqrt(np.mean(correlation**2))
+        peak < _LEAST_PEAK * np.sqrt(np.mean(correlation**2))
         or shared < _LEAST_S * first.sample_rate_hz / 2
     ):
         raise InputError(

@@ -11,8 +11,10 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.self_check import BandGain
+from firbeam.core.dsp.bands import band_sums, third_octaves_hz
 from firbeam.core.dsp.decibels import to_db
-from firbeam.measured.spectra import FRAME_S, band_sums, frame_hz, frame_spectra, third_octaves_hz
+from firbeam.core.dsp.stft import FRAME_S, Stft
+from firbeam.core.dsp.windows import hann
 
 _SCORED_HZ = (280, 3600)  # the thirds of an octave from 315 to 3150 Hz
 _STOI_LEAST_S = 0.4  # it correlates stretches of 384 ms
@@ -27,10 +29,11 @@ def scored_bands_hz(sample_rate_hz: int) -> Floats:
 def band_powers(audio: Floats, sample_rate_hz: int) -> Floats:
     """The power of one channel in each frame and each scored band."""
     length = 2 * max(round(FRAME_S * sample_rate_hz / 2), 8)
-    sums = band_sums(frame_hz(length, sample_rate_hz), scored_bands_hz(sample_rate_hz))
+    stft = Stft(hann(length), 2 * length)
+    sums = band_sums(stft.hz(sample_rate_hz), scored_bands_hz(sample_rate_hz))
     padded = np.pad(audio, (0, max(length - len(audio), 0)))[:, None]
     blocks = np.array_split(padded, 1 + len(padded) // 2**17)
-    return np.vstack([np.abs(each[..., 0]) ** 2 @ sums.T for each in frame_spectra(blocks, length)])
+    return np.vstack([np.abs(each[..., 0]) ** 2 @ sums.T for each in stft.of_blocks(blocks)])
 
 
 def band_gain(bands_hz: Floats, before: Floats, after: Floats) -> BandGain:

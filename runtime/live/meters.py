@@ -5,14 +5,13 @@ import numpy as np
 from firbeam.core.audio.channel_faults import ChannelMonitor
 from firbeam.core.audio.channels import mics_named
 from firbeam.core.audio.pcm import Block, silence_non_finite
+from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import warn
 from firbeam.runtime.live.ring import Reader, Ring
 
 _SHOWN_S = 0.1
 _JUDGED_S = 1.0
-_FULL_SCALE = 0.999
-_CLIPPED_SHARE = 0.001  # a few clipped samples do no harm
 
 
 class Meters:
@@ -68,7 +67,7 @@ class Meters:
     def _judge_clipping(self) -> None:
         """Warn once about each mic."""
         mics, self._unjudged = np.concatenate(self._unjudged), []
-        is_clipping = np.mean(np.abs(mics) >= _FULL_SCALE, axis=0) > _CLIPPED_SHARE
+        is_clipping = clipped_share(mics) > MOST_CLIPPED
         if new := sorted(set((np.flatnonzero(is_clipping) + 1).tolist()) - self.clipping_mics):
             self.clipping_mics.update(new)
             subject = mics_named([self._mic_channels[mic - 1] for mic in new], self._mic_channels)

@@ -5,60 +5,66 @@ from typing import Self
 
 import numpy as np
 
-from firbeam.core import Beamformer
-from firbeam.core.aliases import Complexes
+from firbeam.core.aliases import Floats
 from firbeam.core.bank import look_deg
+from firbeam.core.beamformer import Beamformer
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.stages.following import Follower
-from firbeam.runtime.stages.spectra import bins_hz, hop_samples
+from firbeam.runtime.stages.frame import Frame, Stage
 from firbeam.runtime.track import Switch
 
+_FADE_HOPS = 2
 
-class Choice:
-    """`beam` is the one that is heard, counted from 0. `delay` is that of the beams, in samples."""
 
-    name = "choice"
-    delay_samples = 0
+class Choice(Stage):
+    """`beam` is the one that is heard, counted from 0."""
 
-    def __init__(self, designs: Sequence[Beamformer], sample_rate_hz: int, delay: int) -> None:
-        self._follower = Follower(designs, bins_hz(designs[0], sample_rate_hz))
+    name, place, changes_frame = "choice", "beam", False
+    latest: Switch
+
+    def __init__(self, designs: Sequence[Beamformer], hz: Floats, hop: int) -> None:
+        self._follower = Follower(designs, hz)
         self._looks_deg = [look_deg(design) for design in designs]
-        self._rate_hz, hop = sample_rate_hz, hop_samples(sample_rate_hz)
-        self._frames = -delay  # of the input that has come out of the beams
-        self.beam = self._previous = 0
-        self.latest = Switch(0.0, 1, self._looks_deg[0])
-        self.track = [self.latest]
-
-        fall = np.cos(np.linspace(0, np.pi / 2, 2 * hop + 1)[1:]) ** 2
+        fall = np.cos(np.linspace(0, np.pi / 2, _FADE_HOPS * hop + 1)[1:]) ** 2
         self._fall = fall.astype(np.float32)
-        self._shares = self._fall[:0]  # of the previous beam, in the frames to come
         self._out, self._change = np.zeros((2, hop), np.float32)
+        self.reset()
 
-    def process(self, audio: Samples, spectra: Complexes | None) -> Samples:
-        if self._follower.beam != self.beam and not len(self._shares):
-            self.beam, self._previous, self._shares = self._follower.beam, self.beam, self._fall
-            self._log()
-        out = self._out[: len(audio)]
-        out[...] = audio[:, self.beam]
-        if len(self._shares):  # a fade is two whole hops, so it never ends within these frames
-            change = np.subtract(audio[:, self._previous], out, self._change[: len(out)])
+    def reset(self) -> None:
+        self._follower.reset()
+        self.beam = self._previous = self._fading_hops = 0
+        self._shares = self._fall[:0]  # of the previous beam, in the frames to come
+        self.track: list[Switch] = []
+        self._log(0.0)
+
+    def update(self, frame: Frame) -> None:
+        frame.chosen = self.beam
+        if frame.time_s > 0:
+            self._follower.update(frame.mics[0])
+        self._fading_hops = max(self._fading_hops - 1, 0)
+        if self._follower.beam != self.beam and not self._fading_hops:
+            self.beam, self._previous = self._follower.beam, self.beam
+            self._shares, self._fading_hops = self._fall, _FADE_HOPS
+            self._log(frame.time_s)
+
+    def mix(self, beams: Samples) -> Samples:
+        out = self._out[: len(beams)]
+        out[...] = beams[:, self.beam]
+        if len(self._shares):  # a fade is whole hops, so it never ends within these frames
+            change = np.subtract(beams[:, self._previous], out, self._change[: len(out)])
             change *= self._shares[: len(out)]
             out += change
             self._shares = self._shares[len(out) :]
-        self._frames += len(audio)
-        if spectra is not None and self._frames > 0:
-            self._follower.update(spectra)
         return out[:, None]
 
-    def take_over(self, old: Self) -> None:
-        """Go on with another's beam, clock and track."""
-        self.beam, self._frames, self.latest = old.beam, old._frames, old.latest
+    def take_over(self, old: Self, time_s: float) -> None:
+        """Go on with another's beam and track."""
+        self.beam, self.latest = old.beam, old.latest
         self._follower.hold(old.beam)
         self.track, old.track = old.track, []
         if self._looks_deg[self.beam] != self.latest.look_deg:
-            self._log()
+            self._log(max(time_s, 0))
 
-    def _log(self) -> None:
-        time_s = max(self._frames, 0) / self._rate_hz
+    def _log(self, time_s: float) -> None:
         self.latest = Switch(time_s, self.beam + 1, self._looks_deg[self.beam])
         self.track.append(self.latest)

@@ -15,8 +15,9 @@ from firbeam.core.acoustics.propagation import towards
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.bank import sector_deg
 from firbeam.core.beamformer import spec_of
-from firbeam.runtime.stages.spectra import HOP_S, speech_bins
-from firbeam.runtime.stages.whitening import TINY, Powers, Whitening
+from firbeam.core.dsp.covariance import TINY, whitener
+from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.runtime.stages.frame import HOP_S, speech_bins
 
 _LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
 
@@ -46,15 +47,24 @@ class Follower:
 
     def __init__(self, beams: Sequence[Beamformer], hz: Floats) -> None:
         self._band = speech_bins(beams[0], hz)
-        whitening = Whitening(beams[0], hz[self._band], _LOADING)
-        talkers = [whitening.matched_to(beam, _directions(beam, beams)) for beam in beams]
-        self._powers = Powers(whitening.whitener, np.concatenate(talkers, axis=1))
-        self._onsets = _Onsets(len(hz[self._band]))
+        hz = hz[self._band]
+        white = whitener(beams[0].acoustics.noise(hz), _LOADING)
+        talkers = [
+            matched_filters(beam.acoustics.talker, hz, _directions(beam, beams), white)
+            for beam in beams
+        ]
+        self._powers = SteeredPowers(white, np.concatenate(talkers, axis=1))
+        self._onsets = _Onsets(len(hz))
         self._level, self._weights, self._peak, self._fallen = np.zeros((4, self._onsets.bins))
         self._has_fallen = np.zeros(self._onsets.bins, bool)
         self._fits = np.zeros((len(beams), talkers[0].shape[1]))
         self._even = np.full(talkers[0].shape[1], 1 / talkers[0].shape[1])
         self._fit, self._mean, self._lead = np.zeros((3, len(beams)))
+        self.reset()
+
+    def reset(self) -> None:
+        self._onsets = _Onsets(self._onsets.bins)
+        self._lead.fill(0)
         self.beam = self._trusted = self._trial_frames = 0
         self._loudest = 0.0  # the power of the strongest onset of late
 

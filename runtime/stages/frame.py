@@ -1,0 +1,83 @@
+"""The frame of spectra that all stages share, and what a stage is."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.analysis.response import weights_of
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.dsp.bands import bins_in
+from firbeam.core.dsp.fourier import unit_phasors
+from firbeam.core.dsp.stft import FRAME_S, Stft
+from firbeam.core.dsp.windows import sine
+from firbeam.runtime.convolution.methods import Samples
+
+HOP_S = FRAME_S / 2
+
+_SPEECH_HZ = (200, 3600)
+
+
+@dataclass(eq=False)
+class Frame:
+    """The latest 32 ms, up to the design's Nyquist frequency. Stages change it in place.
+
+    Spectra are (signals, bins, channels). Stages decide on the first signal, and treat all alike.
+    The last is heard: there are two when a side chain steers.
+    """
+
+    mics: Complexes
+    beams: Complexes  # known from the beam's place on
+    beam_offsets: Floats  # (channels,): the DC that is not in `beams`
+    playback: Complexes  # (bins, channels): what the device plays, if that is given
+    chosen: int = 0  # the beam that is followed
+    time_s: float = 0.0  # in the input, at the frame's end
+
+
+class Stage(ABC):
+    """A step that varies in time. It runs in the audio callback, so it must never wait."""
+
+    name: str
+    place: Literal["before", "beam", "after"]
+    # All stages that change the frame share its delay. One at the beam's place fills `beams`.
+    changes_frame = True
+
+    @abstractmethod
+    def update(self, frame: Frame) -> None:
+        """Once a hop."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget all audio so far."""
+
+    def mix(self, beams: Samples) -> Samples:
+        """Work on the FIR beams within one hop, with no delay. It lasts until the next call."""
+        return beams
+
+
+def frame_stft(sample_rate_hz: int) -> Stft:
+    """Hops of `HOP_S`, or of the next length whose FFT is quick."""
+    from scipy.fft import next_fast_len  # slow to import, and plain beams do without it
+
+    return Stft(sine(2 * next_fast_len(max(round(HOP_S * sample_rate_hz), 4), real=True)))
+
+
+def frame_hz(design: Beamformer, sample_rate_hz: int) -> Floats:
+    """The frequencies of a `Frame`."""
+    hz = frame_stft(sample_rate_hz).hz(sample_rate_hz)
+    return hz[hz <= design.sample_rate_hz / 2]
+
+
+def speech_bins(design: Beamformer, hz: Floats) -> slice:
+    """Speech within the design's band, or all of that band if it holds too little speech."""
+    low_hz, high_hz = band_hz = spec_of(design).band_hz
+    return bins_in(hz, (max(low_hz, _SPEECH_HZ[0]), min(high_hz, _SPEECH_HZ[1])), band_hz, least=16)
+
+
+def frame_weights(beam: Beamformer, hz: Floats) -> Complexes:
+    """A beam's weights for a frame, which is already late by its whole samples of delay."""
+    late = 2 * np.pi * hz * math.floor(beam.delay_samples) / beam.sample_rate_hz
+    return weights_of(beam, hz) * unit_phasors(-late)[:, None]
