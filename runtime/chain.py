@@ -234,11 +234,8 @@ def _check(
 def _aligned(beams: Sequence[Beamformer]) -> list[Beamformer]:
     """The beams, delayed where needed to have the same whole samples of delay."""
     own = [math.floor(beam.delay_samples) for beam in beams]
+    lates = [max(0, *own) - each for each in own]
     return [
-        replace(
-            beam,
-            taps=np.pad(beam.taps, ((0, 0), (late, 0))),
-            delay_samples=beam.delay_samples + late,
-        )
-        for beam, late in zip(beams, (max(0, *own) - each for each in own), strict=True)
+        replace(b, taps=np.pad(b.taps, ((0, 0), (late, 0))), delay_samples=b.delay_samples + late)
+        for b, late in zip(beams, lates, strict=True)
     ]

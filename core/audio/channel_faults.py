@@ -208,9 +208,8 @@ class ChannelMonitor:
                 return
         else:
             statistics.add(audio)
-        rotation = (
-            statistics.rotation(self._mics) if statistics.channels > len(self._mics) else None
-        )
+        has_spare = statistics.channels > len(self._mics)
+        rotation = statistics.rotation(self._mics) if has_spare else None
         findings = [*statistics.faults(self._mics), *filter(None, [rotation])]
         before = _subjects(self._previous or [])
         for finding in findings:

@@ -47,11 +47,8 @@ def recorded_channels(
     if array and array.stream and array.stream.channels == available:
         return list(array.stream.mic_channels)
     if array and array.mics != available:
-        fix = (
-            _SAY_WHICH
-            if available > array.mics
-            else "Give a recording of every mic, or one file for each."
-        )
+        too_few = "Give a recording of every mic, or one file for each."
+        fix = _SAY_WHICH if available > array.mics else too_few
         raise InputError(f"{found}, but the design has {counted(array.mics, 'mic')}. {fix}")
     return list(range(1, available + 1))
 

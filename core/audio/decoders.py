@@ -44,10 +44,9 @@ class Decoded:
 
 def decode(path: FilePath, raw: PcmFormat | None, stack: ExitStack) -> Decoded:
     """Open a file, or standard input for "-". It closes with `stack`."""
-    name = "standard input" if path == STANDARD_STREAM else str(path)
+    name = source_name(path)
     with _reading(name):
-        file = _standard_input() if path == STANDARD_STREAM else Path(path).open("rb")  # noqa: SIM115
-        stack.enter_context(file)
+        file = stack.enter_context(open_source(path))
         if not file.peek(1):
             raise InputError(f"There is no audio in {name}: it is empty. Check what wrote it.")
         if raw and file.peek(4)[:4] in (b"RIFF", b"RIFX", b"RF64", b"fLaC", b"OggS"):
@@ -60,6 +59,14 @@ def decode(path: FilePath, raw: PcmFormat | None, stack: ExitStack) -> Decoded:
             f"limits are 1 to {MAX_CHANNELS} channels, and {RATES_HZ[0]} to {RATES_HZ[-1]} Hz."
         )
     return audio
+
+
+def source_name(path: FilePath) -> str:
+    return "standard input" if path == STANDARD_STREAM else str(path)
+
+
+def open_source(path: FilePath) -> io.BufferedReader:
+    return _standard_input() if path == STANDARD_STREAM else Path(path).open("rb")
 
 
 @contextmanager

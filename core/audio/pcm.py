@@ -53,9 +53,8 @@ class Encoding:
         if self.is_float:
             return samples.astype(f"<f{self.width}", copy=False).tobytes()
         full_scale = 2.0 ** (8 * self.width - 1)
-        steps = np.rint(samples.ravel().astype(float) * full_scale).clip(
-            -full_scale, full_scale - 1
-        )
+        steps = np.rint(samples.ravel().astype(float) * full_scale)
+        steps = steps.clip(-full_scale, full_scale - 1)
         words: NDArray[np.int32] = (steps + (full_scale if self.width == 1 else 0)).astype("<i4")
         return words.view(np.uint8).reshape(-1, 4)[:, : self.width].tobytes()
 

@@ -42,16 +42,14 @@ class CalibrationEstimate:
         response = vectors[:, :, 0] * np.exp(2j * np.pi * np.outer(hz, times_s))
         trust = (sizes[:, 0] ** 2 / (rest + 1e-30)).clip(max=_MOST_TRUST * len(times_s))
         levels_db = to_db(response)
-        late_s = -np.angle(response * response.sum(axis=1, keepdims=True).conj()) / (
-            2 * np.pi * hz[:, None]
-        )
+        phases = np.angle(response * response.sum(axis=1, keepdims=True).conj())
+        late_s = -phases / (2 * np.pi * hz[:, None])
         modelled_s, amplitudes = field.arrival(direction)
         patterns = np.column_stack([np.ones(len(times_s)), unknown])
         visible = np.eye(len(times_s)) - patterns @ np.linalg.pinv(patterns, rcond=1e-6)
         gain_db, gain_uncertainty_db = _mean(levels_db - to_db(amplitudes), trust)
-        delay_us, delay_uncertainty_us = _mean(
-            1e6 * (times_s + late_s - modelled_s) @ visible, trust * hz**2
-        )
+        errors_us = 1e6 * (times_s + late_s - modelled_s) @ visible
+        delay_us, delay_uncertainty_us = _mean(errors_us, trust * hz**2)
         return cls(
             tuple((gain_db.round(2) + 0.0).tolist()),
             tuple((delay_us.round(1) + 0.0).tolist()),
@@ -76,9 +74,7 @@ def _mean(values: Floats, weights: Floats) -> tuple[Floats, float]:
     values = values - values.mean(axis=1, keepdims=True)
     bands = np.array_split(np.arange(len(values)), _BANDS)
     shares = np.array([weights[band].sum() for band in bands]) / weights.sum()
-    means = np.array(
-        [np.average(values[band], axis=0, weights=weights[band] + 1e-30) for band in bands]
-    )
+    means = np.array([np.average(values[band], 0, weights[band] + 1e-30) for band in bands])
     mean = shares @ means
     variance = shares @ (means - mean) ** 2 * np.sum(shares**2) / max(1 - np.sum(shares**2), 0.1)
     return mean, 2 * float(np.sqrt(variance.max()))

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, islice
 from typing import NamedTuple, TypeAlias
 
@@ -56,16 +57,20 @@ class Delays:
     def channels(self) -> int:
         return int(self.times_s.shape[1])
 
-    @property
+    @cached_property
     def heard(self) -> list[int]:
         return [int(column) + 1 for column in np.flatnonzero(~np.isnan(self.times_s[0]))]
 
     def of(self, wiring: Wiring) -> Floats:
         """Each mic's times if this were the wiring: (sources, mics)."""
         late_s = np.array([self.sample_s * (number in wiring.early) for number in wiring.order])
-        return np.asarray(
-            self.times_s[:, np.subtract(wiring.order, 1)] + late_s - self.own_delays_s
-        )
+        times_s = self.times_s[:, np.subtract(wiring.order, 1)]
+        return np.asarray(times_s + late_s - self.own_delays_s)
+
+    def log_odds(self, order: Order) -> float:
+        """That just these channels are the mics, given which are dead or look processed."""
+        dead, odd = len(set(order) - set(self.heard)), len(self.processed.intersection(order))
+        return dead * math.log(_DEAD_MIC) + odd * math.log(_PROCESSED_MIC)
 
     def tolerance_s(self, grid: TalkerGrid) -> float:
         blur_s = (len(self.times_s) - 1) * _TOLERANCE_S / 3  # each source leaks into the other
@@ -98,7 +103,7 @@ def infer(delays: Delays, grid: TalkerGrid, given: Order | None, usual: Order) -
     log_priors = {Wiring(order): log_shuffle for order in _shuffles(delays, grid, given)}
     log_priors |= {wiring: math.log(odds) for wiring, odds in priors.items()}
     log_priors = {
-        wiring: log_odds + _log_odds_of_channels(wiring.order, set(heard), delays.processed)
+        wiring: log_odds + delays.log_odds(wiring.order)
         for wiring, log_odds in log_priors.items()
         if len(set(wiring.order) & set(heard)) > 1
     }
@@ -112,9 +117,7 @@ def infer(delays: Delays, grid: TalkerGrid, given: Order | None, usual: Order) -
     is_given = np.array([wiring == Wiring(given or ()) for wiring in wirings], bool)
     misplaced = np.where(is_given, anywhere + math.log(_MISPLACED), -np.inf)
     scores = log_odds + np.logaddexp(as_expected, misplaced)
-    best_channels = max(
-        _log_odds_of_channels(w.order, set(heard), delays.processed) for w in wirings
-    )
+    best_channels = max(delays.log_odds(wiring.order) for wiring in wirings)
     total = np.logaddexp.reduce([*scores, math.log(_OTHER_GEOMETRY) + best_channels])
     return Posterior(
         {wirings[index]: float(np.exp(scores[index] - total)) for index in np.argsort(-scores)},
@@ -141,10 +144,7 @@ def _common_wirings(
     if mics <= len(heard) and math.comb(len(heard), mics) <= _MOST_SUBSETS:
         for order in combinations(heard, mics):  # the mics in their order, among other channels
             share = 1 if order[-1] - order[0] < mics else 0.02 if given else 0.2
-            yield (
-                Wiring(order),
-                _ROTATED / channels * share * (1 if given else 5),
-            )
+            yield Wiring(order), _ROTATED / channels * share * (1 if given else 5)
     if given is None:
         return
     yield Wiring(given), 1.0
@@ -184,9 +184,8 @@ def _shuffles(delays: Delays, grid: TalkerGrid, given: Order | None) -> Iterator
         weights = (grid.expected if len(delays.times_s) == 1 else grid.anywhere)[fitting]
         if not weights.sum() > 0:
             continue
-        tried = np.searchsorted(
-            np.cumsum(weights) / weights.sum(), (np.arange(_TRIED_PLACES) + 0.5) / _TRIED_PLACES
-        )
+        quantiles = (np.arange(_TRIED_PLACES) + 0.5) / _TRIED_PLACES
+        tried = np.searchsorted(np.cumsum(weights) / weights.sum(), quantiles)
         orders = set()
         for place in {*fitting[tried], fitting[by_rank_s[fitting].argmin()]}:
             picks = linear_sum_assignment((predicted_s[place, :, None] - times_s) ** 2)[1]
@@ -197,11 +196,6 @@ def _shuffles(delays: Delays, grid: TalkerGrid, given: Order | None) -> Iterator
             by_time = np.argsort(delays.of(Wiring(each))[0])[: len(slots)]
             yield each
             yield from (swapped(each, *by_time[n : n + 2]) for n in range(len(slots) - 1))
-
-
-def _log_odds_of_channels(order: Order, heard: set[int], processed: frozenset[int]) -> float:
-    dead, odd = len(set(order) - heard), len(processed.intersection(order))
-    return dead * math.log(_DEAD_MIC) + odd * math.log(_PROCESSED_MIC)
 
 
 def _log_likelihoods(wirings: Sequence[Wiring], delays: Delays, grid: TalkerGrid) -> Floats:

@@ -54,9 +54,8 @@ def judge_order(
         max(each.min() for each in misfits_s) <= tolerance_s
         and min(each[grid.is_allowed].min() for each in misfits_s) <= tolerance_s
     )
-    strays = [
-        n for n in given if n not in best and (n in delays.processed or n not in delays.heard)
-    ]
+    plain = set(delays.heard) - delays.processed
+    strays = [n for n in given if n not in best and n not in plain]
     if complaint is None and is_cure and strays:
         complaint = f"{named(sorted(strays))} cannot be {'mics' if strays[1:] else 'a mic'}."
     if complaint is None:
@@ -76,9 +75,8 @@ def judge_order(
     fits_somewhere = grid.misfits_s(delays.of(Wiring(given))[0]).min() <= tolerance_s
     fix = "Check the positions, their axes and units, and that one clock drives all mics."
     message = f"{complaint} No other order is likely. {fix}"
-    return Verdict(
-        False, findings=(Finding("direction" if fits_somewhere else "geometry", (), message),)
-    )
+    kind = "direction" if fits_somewhere else "geometry"
+    return Verdict(False, findings=(Finding(kind, (), message),))
 
 
 def _cured(wiring: Wiring, delays: Delays, given: Order, complaint: str) -> Verdict:
@@ -96,13 +94,8 @@ def _cured(wiring: Wiring, delays: Delays, given: Order, complaint: str) -> Verd
             f"recording, also design with delay_us = {delay_us} under [calibration]."
         )
     elif len(moved) > 2 and order in rotations(given, delays.channels):
-        kind, text = (
-            "order",
-            (
-                f"The channels seem rotated: {cure}. Some boards rotate them each time they are "
-                "opened, so check another recording too."
-            ),
-        )
+        again = "Some boards rotate them each time they are opened, so check another recording too."
+        kind, text = "order", f"The channels seem rotated: {cure}. {again}"
     elif set(order) != set(given):
         kind, text = "order", f"The mics seem to be on other channels: {cure}."
     else:

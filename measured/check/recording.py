@@ -268,10 +268,7 @@ class _Check:
         is_split = False
         if len(set(given) & set(delays.heard)) > 1:
             misfits_s = [grid.misfits_s(each) for each in delays.of(Wiring(given))]
-            misfit_s, tolerance_s = (
-                max(each.min() for each in misfits_s),
-                delays.tolerance_s(grid),
-            )
+            misfit_s, tolerance_s = max(map(np.min, misfits_s)), delays.tolerance_s(grid)
             self._set(delay_misfit_us=1e6 * float(misfit_s))
             if misfit_s > tolerance_s:
                 complaint = f"The delays miss the geometry by {1e6 * misfit_s:.0f} µs."
@@ -289,13 +286,9 @@ class _Check:
             return
         if verdict.cure and set(verdict.cure) != set(given):  # its mics were held against no mics
             cured = {number for number in verdict.cure if number in delays.heard}
-            self._set(
-                findings=tuple(
-                    each
-                    for each in self.result.findings
-                    if each.kind not in ("silent", "level") or not cured & set(each.channels)
-                )
-            )
+            levels = [each for each in self.result.findings if each.kind in ("silent", "level")]
+            moot = [each for each in levels if cured & set(each.channels)]
+            self._set(findings=tuple(each for each in self.result.findings if each not in moot))
         self._add(*verdict.findings)
         self._note(*verdict.notes)
         self._set(
@@ -343,9 +336,8 @@ class _Check:
     def _can_locate(self, channels: Sequence[int], order: Order | None = None) -> bool:
         """Whether these channels of an order, by default of the usual one, are mics apart."""
         mics = [(order or self.usual).index(number) for number in channels]
-        return (
-            self.beamformer.array.is_placed and len(mics) > 1 and _dimensions(self._field(mics)) > 0
-        )
+        is_placed = self.beamformer.array.is_placed
+        return is_placed and len(mics) > 1 and _dimensions(self._field(mics)) > 0
 
     def _field(self, mics: Sequence[int]) -> SoundField:
         beam = self.beamformer
@@ -356,13 +348,12 @@ class _Check:
         return TalkerGrid.of(self._field(range(self.beamformer.mics)), self.expectation)
 
     def _delays(self, talker: TalkerChannels) -> Delays:
-        return Delays(
+        times_s, sample_s = (
             talker.times_s(self.statistics.channels),
-            talker.scatter_s,
-            frozenset(talker.processed),
             1 / self.excerpt.recorded_rate_hz,
-            self._own_delays_s,
         )
+        processed = frozenset(talker.processed)
+        return Delays(times_s, talker.scatter_s, processed, sample_s, self._own_delays_s)
 
     @property
     def _own_delays_s(self) -> Floats:

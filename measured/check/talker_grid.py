@@ -60,9 +60,8 @@ class TalkerGrid:
         step = float(np.clip(_STEP_S / radius_s, least_step, max(least_step, 0.05)))
 
         directions = even_directions(_DIRECTIONS)
-        cells = np.rint(directions @ axes[:dimensions].T / step).astype(int) @ (
-            1024 ** np.arange(dimensions)
-        )
+        coordinates = np.rint(directions @ axes[:dimensions].T / step).astype(int)
+        cells = coordinates @ 1024 ** np.arange(dimensions)
         _, firsts, cell = np.unique(cells, return_index=True, return_inverse=True)
         rise_deg = np.degrees(np.arcsin(directions[:, 2])) - expectation.elevation_deg
         anywhere = _bell(rise_deg, 20) + 0.05

@@ -61,12 +61,11 @@ class Covariances:
             )
             noise_db = np.median(np.concatenate(list(noise.values()))) if noise else np.inf
             parts = {
-                take: reader.speech_and_pauses(take, db, noise_db) for take, db in talker.items()
+                take: reader.speech_and_pauses(take, talker[take], noise_db) for take in talker
             }
             speech, pauses = reader.folds(talker, parts, kinds=2)
-            [steady] = reader.folds(
-                noise, {take: [db > NO_SIGNAL_DB] for take, db in noise.items()}, kinds=1
-            )
+            sounding = {take: [db > NO_SIGNAL_DB] for take, db in noise.items()}
+            [steady] = reader.folds(noise, sounding, kinds=1)
         return cls(reader.hz, reader.frame_s, speech, pauses, steady)
 
 
@@ -113,15 +112,14 @@ class _Reader:
         for take, masks in chosen.items():
             dealt = [self._dealt(mask) for mask in masks]
             # The loudest frames are turned down, so that no bang can rule.
-            tops_db = [
-                np.quantile(levels_db[take][mask], 0.9) if mask.any() else 0 for mask in masks
-            ]
+            db = levels_db[take]
+            tops_db = [np.quantile(db[mask], 0.9) if mask.any() else 0 for mask in masks]
             first = 0
             for spectra in self.stft.of_blocks(take.blocks()):
                 here = slice(first, first := first + len(spectra))
                 for kind, fold in product(range(kinds), range(FOLDS)):
                     if len(used := np.flatnonzero(dealt[kind][here] == fold)):
-                        scales = from_db(-(levels_db[take][here][used] - tops_db[kind]).clip(0))
+                        scales = from_db(-(db[here][used] - tops_db[kind]).clip(0))
                         sums[kind, fold] += summed_outer(spectra[used], scales[:, None] ** 2)
                         frames[kind, fold] += len(used)
         return [Folds(*each) if each[1].any() else None for each in zip(sums, frames, strict=True)]

@@ -38,15 +38,12 @@ def learn(spec: Spec) -> tuple[Spec, HeldBack]:
     heard = Covariances.of(spec.recordings, spec.mic_array, spec.sample_rate_hz, max(length, 16))
     delays_s = None
     if heard.speech:
-        spec, direction = found_look(
-            spec, heard.hz, heard.speech.mean(), heard.pauses.mean() if heard.pauses else None
-        )
+        pauses = heard.pauses.mean() if heard.pauses else None
+        spec, direction = found_look(spec, heard.hz, heard.speech.mean(), pauses)
         delays_s = spec.acoustics.talker.delays_s(direction)[0]
     estimator = _Estimator(spec, _without_talker_in_noise(spec, heard), delays_s)
-    kept, held = range(FOLDS - 1), FOLDS - 1
-    return spec.knowing(
-        learned=estimator.learned(kept, *estimator.best_spans())
-    ), estimator.held_back(held)
+    learned = estimator.learned(range(FOLDS - 1), *estimator.best_spans())
+    return spec.knowing(learned=learned), estimator.held_back(FOLDS - 1)
 
 
 def _without_talker_in_noise(spec: Spec, heard: Covariances) -> Covariances:
@@ -90,12 +87,9 @@ class _Estimator:
     def held_back(self, fold: int) -> HeldBack:
         """The model stands in for a talker or a noise that was not recorded."""
         heard, hz, noise = self.heard, self.heard.hz, self._noise([fold])
-        look = self._modelled_look
-        speech = heard.speech.mean([fold]) if heard.speech else outer(look)
+        speech = heard.speech.mean([fold]) if heard.speech else outer(self._modelled_look)
         if noise is None:
-            noise = np.asarray(
-                self.spec.acoustics.noise(hz) + 1e-3 * np.eye(self.spec.mics), complex
-            )
+            noise = (self.spec.acoustics.noise(hz) + 1e-3 * np.eye(self.spec.mics)).astype(complex)
         frames = sum(
             part.frames[fold] for part in (heard.speech, heard.pauses, heard.noise) if part
         )
@@ -109,15 +103,11 @@ class _Estimator:
 
         @cache
         def gain_db(talker_span: int, noise_span: int) -> float:
-            others = ([n for n in range(FOLDS) if n != fold] for fold in range(FOLDS))
-            beams = (
-                self._quick_beam(self.learned(each, talker_span, noise_span)) for each in others
-            )
-            return float(
-                np.mean(
-                    [test.gain(beam).band_gain_db for test, beam in zip(tests, beams, strict=True)]
-                )
-            )
+            gains_db = []
+            for fold, test in enumerate(tests):
+                learned = self.learned(sorted({*range(FOLDS)} - {fold}), talker_span, noise_span)
+                gains_db.append(test.gain(self._quick_beam(learned)).band_gain_db)
+            return float(np.mean(gains_db))
 
         def smoothest(score: Callable[[int], float], most: float) -> int:
             """Of the spans up to `most`. With one span or none, there is nothing to score."""
@@ -127,13 +117,10 @@ class _Estimator:
 
         noise_span = min(spans, key=lambda span: abs(span - self.spec.length))
         # Filters cannot hold the ripple limit on a response that is longer than they are.
-        talker_span = smoothest(
-            lambda span: gain_db(span, noise_span), self.spec.length * bool(self.heard.speech)
-        )
-        return talker_span, smoothest(
-            lambda span: gain_db(talker_span, span),
-            2 * self.spec.length * bool(self.heard.pauses or self.heard.noise),
-        )
+        most = self.spec.length * bool(self.heard.speech)
+        talker_span = smoothest(lambda span: gain_db(span, noise_span), most)
+        most = 2 * self.spec.length * bool(self.heard.pauses or self.heard.noise)
+        return talker_span, smoothest(lambda span: gain_db(talker_span, span), most)
 
     def _quick_beam(self, learned: Learned) -> Complexes:
         """A quick stand-in for the design: MVDR, cut to the filter length."""
@@ -153,6 +140,5 @@ class _Estimator:
 
     @property
     def _modelled_look(self) -> Complexes:
-        return self.spec.acoustics.talker.steering(self.heard.hz, self.spec.beam.look_direction)[
-            :, 0
-        ]
+        spec = self.spec
+        return spec.acoustics.talker.steering(self.heard.hz, spec.beam.look_direction)[:, 0]

@@ -52,12 +52,10 @@ def found_look(
     found = _bearings(spec, hz, speech)
     # Of two mirror images, the one in the passband, outside the stopbands, and not below.
     prefer = (found.elevation_deg >= 0) + 2.0 * (found.azimuth_deg <= 180)
-    prefer += 8 * _inside(
-        found, beam.passband_deg or as_range(beam.look_deg or 0), 90 * (beam.look_deg is not None)
-    )
-    prefer -= 4 * np.any(
-        [_inside(found, each) for table in spec.stopband for each in table.angles_deg or ()], axis=0
-    )
+    passband = beam.passband_deg or as_range(beam.look_deg or 0)
+    stopped = [_inside(found, each) for table in spec.stopband for each in table.angles_deg or ()]
+    prefer += 8 * _inside(found, passband, 90 * (beam.look_deg is not None))
+    prefer -= 4 * np.any(stopped, axis=0)
     best = found.best(prefer=prefer)
     if spec.mics > 1 and found.fit[best] < _LEAST_FIT:
         warn(
@@ -66,10 +64,8 @@ def found_look(
         )
     if beam.look_deg is None:
         return _looking_at(spec, found, found.refined(best, prefer=prefer))
-    near = _inside(found, beam.sector_deg, NEAR_LOOK_DEG) | (
-        apart_deg(towards(found.azimuth_deg, found.elevation_deg), beam.look_direction)
-        <= NEAR_LOOK_DEG
-    )
+    off_deg = apart_deg(towards(found.azimuth_deg, found.elevation_deg), beam.look_direction)
+    near = _inside(found, beam.sector_deg, NEAR_LOOK_DEG) | (off_deg <= NEAR_LOOK_DEG)
     nearest = found.best(near, prefer=prefer)
     if found.fit[best] - found.fit[nearest] > _CLEARLY_BETTER * np.ptp(found.fit):
         raise InputError(
@@ -102,10 +98,9 @@ def _bearings(spec: Spec, hz: Floats, speech: Complexes) -> _Bearings:
     is_free = "elevation_deg" not in beam.model_fields_set and np.ptp(field.coverage.elevation_deg)
     elevations_deg = np.arange(-80.0, 81, 10) if is_free else np.array([beam.look_elevation_deg])
     azimuth_deg, elevation_deg = map(np.ravel, np.meshgrid(np.arange(360.0), elevations_deg))
-    bins, directions = _direction_bins(hz), towards(azimuth_deg, elevation_deg)
-    return _Bearings(
-        azimuth_deg, elevation_deg, *phase_fits(field, hz[bins], speech[bins], directions)
-    )
+    bins = _direction_bins(hz)
+    fits = phase_fits(field, hz[bins], speech[bins], towards(azimuth_deg, elevation_deg))
+    return _Bearings(azimuth_deg, elevation_deg, *fits)
 
 
 def _direction_bins(hz: Floats) -> Indices:

@@ -1,7 +1,6 @@
 """The recordings that a spec names, as takes that can be read more than once."""
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from firbeam.core.audio.channel_faults import NO_SIGNAL_DB, ChannelStatistics
 from firbeam.core.audio.channels import recorded_channels
-from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.decoders import STANDARD_STREAM, open_source, source_name
 from firbeam.core.audio.files import open_audio, raw_format, resampled
 from firbeam.core.audio.pcm import Block, PcmFormat
 from firbeam.core.dsp.bands import bins_in
@@ -77,7 +76,7 @@ def open_takes(
     """A file with all the mics is a take, and so is each run of files with some of them."""
     if not paths:
         return []
-    names = [_name(path) for path in paths]
+    names = [source_name(str(path)) for path in paths]
     paths = [_rereadable(path, stack) for path in paths]
     raw = raw_format(
         table.raw, table.raw_rate_hz, table.raw_channels, array, sample_rate_hz, len(paths)
@@ -130,20 +129,11 @@ def _channel_count(path: Path, raw: PcmFormat | None) -> int:
         return audio.channels
 
 
-def _name(path: Path) -> str:
-    return "standard input" if str(path) == STANDARD_STREAM else str(path)
-
-
 def _rereadable(path: Path, stack: ExitStack) -> Path:
     """A pipe can be read only once, so it goes to a scratch file that lasts as long as `stack`."""
-    is_stdin = str(path) == STANDARD_STREAM
-    if not is_stdin and not path.is_fifo():
+    if str(path) != STANDARD_STREAM and not path.is_fifo():
         return path
-    if is_stdin and (sys.stdin is None or sys.stdin.isatty()):
-        raise InputError("Nothing is piped to standard input. Pipe audio in, or name a file.")
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
-    with scratch.open("wb") as copy:
-        shutil.copyfileobj(
-            sys.stdin.buffer if is_stdin else stack.enter_context(path.open("rb")), copy
-        )
+    with open_source(str(path)) as pipe, scratch.open("wb") as copy:
+        shutil.copyfileobj(pipe, copy)
     return scratch

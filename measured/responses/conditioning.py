@@ -71,12 +71,8 @@ def _check_sound(found: Measurement) -> None:
 
 
 def _selected(found: Measurement, which: Indices) -> Measurement:
-    return replace(
-        found,
-        directions=found.directions[which],
-        impulses=found.impulses[which],
-        delays_s=found.delays_s[which],
-    )
+    tables = "directions", "impulses", "delays_s"
+    return replace(found, **{name: getattr(found, name)[which] for name in tables})
 
 
 def _distinct(found: Measurement) -> Indices:
@@ -108,10 +104,8 @@ def _spread(found: Measurement, most: int) -> Indices:
 def _trimmed(found: Measurement) -> Measurement:
     """Each direction cut about its own strongest sound, which takes out the rig's latency."""
     energy = np.einsum("dms,dms->ds", found.impulses, found.impulses, dtype=float)
-    peaks, so_far = (
-        energy.argmax(axis=1),
-        np.cumsum(energy, axis=1) / energy.sum(axis=1, keepdims=True),
-    )
+    peaks = energy.argmax(axis=1)
+    so_far = np.cumsum(energy, axis=1) / energy.sum(axis=1, keepdims=True)
     reach = (
         np.max(peaks - np.sum(so_far < 1e-9, axis=1)),
         np.max(np.sum(so_far < 1 - 1e-9, axis=1) - peaks),
@@ -172,12 +166,9 @@ def _level_corrections(found: Measurement, spectra: Complexes, hz: Floats) -> Fl
         if np.median(np.abs(jumps_db)) > _LEVEL_JUMP_DB / 4:  # as if each file had its own gain
             corrections_db[judged] = np.nanmean(around_db, axis=1) - levels_db[judged]
         else:
-            scatter_db = np.nanmedian(
-                np.abs(closest_db - np.nanmedian(closest_db, axis=1, keepdims=True)), axis=1
-            )
-            corrections_db[judged] = -jumps_db * (
-                np.abs(jumps_db) > _LEVEL_JUMP_DB + 2 * scatter_db
-            )
+            usual_db = np.nanmedian(closest_db, axis=1, keepdims=True)
+            least_db = _LEVEL_JUMP_DB + 2 * np.nanmedian(np.abs(closest_db - usual_db), axis=1)
+            corrections_db[judged] = -jumps_db * (np.abs(jumps_db) > least_db)
     if corrections_db.any():
         warn(
             f"The level in {found.path} jumps by up to {np.abs(corrections_db).max():.1f} dB at "

@@ -34,9 +34,8 @@ def with_responses(spec: Spec) -> Spec:
             "Lower band_hz."
         )
     responses = condition(found, spec.sample_rate_hz)
-    return spec.replace(array=spec.array or _trusted_array(found, responses)).knowing(
-        measured=responses
-    )
+    array = spec.array or _trusted_array(found, responses)
+    return spec.replace(array=array).knowing(measured=responses)
 
 
 def check_covered(spec: Spec) -> None:
@@ -57,9 +56,8 @@ def check_covered(spec: Spec) -> None:
         if gaps_deg.max() > FAR_DEG[0] + 0.01:
             warn(f"{text}, so its figures there are a guess. Measure more directions to be sure.")
     hz = np.linspace(*spec.band_hz, 1001)
-    level_db = to_db(
-        MeasuredField(spec.measured, spec.beam.look_direction, spec.band_hz).look_level(hz)
-    )
+    field = MeasuredField(spec.measured, spec.beam.look_direction, spec.band_hz)
+    level_db = to_db(field.look_level(hz))
     if (depth_db := level_db.min() - np.quantile(level_db, 0.75)) < _NO_SOUND_DB:
         raise InputError(
             f"At {hz[level_db.argmin()]:.0f} Hz the measurement is {-depth_db:.0f} dB down, and so "
@@ -69,15 +67,11 @@ def check_covered(spec: Spec) -> None:
 
 def _trusted_array(found: Measurement, responses: ResponseSet) -> Array | None:
     """The file's positions, if they explain its delays. Many files hold only placeholders."""
-    if (
-        found.positions_m is None
-        or not (gaps_m(found.positions_m) + np.eye(responses.mics) > 1e-4).all()
-    ):
+    stated_m = found.positions_m
+    if stated_m is None or not (gaps_m(stated_m) + np.eye(responses.mics) > 1e-4).all():
         return None
-    centred_m = found.positions_m - found.positions_m.mean(axis=0)
-    stated_us = 1e6 * SoundField(centred_m, 343).delays_s(responses.sphere.directions)
+    field, delays_us = SoundField(stated_m - stated_m.mean(axis=0), 343), responses.delays_us
+    misses_us = delays_us - 1e6 * field.delays_s(responses.sphere.directions)
     # Sound bends round a head or a sphere, which makes delays up to half as long again.
-    fits = np.linalg.norm(responses.delays_us - stated_us) < 0.5 * np.linalg.norm(
-        responses.delays_us
-    )
-    return Array(found.positions_m) if fits and np.abs(found.positions_m).max() < 0.5 else None
+    fits = np.linalg.norm(misses_us) < 0.5 * np.linalg.norm(delays_us)
+    return Array(stated_m) if fits and np.abs(stated_m).max() < 0.5 else None

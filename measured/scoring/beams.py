@@ -1,6 +1,5 @@
 """Score beams on the recording that they were made from."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,7 @@ from scipy import fft
 from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.analysis.self_check import BandGain
 from firbeam.core.audio.channels import Channels, counted, recorded_channels
-from firbeam.core.audio.decoders import Decoded
-from firbeam.core.audio.files import Paths, as_paths, open_audio, resampled
-from firbeam.core.audio.pcm import Block
+from firbeam.core.audio.files import Paths, as_paths, open_audio, read_start, resampled
 from firbeam.core.brief import brief
 from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.errors import InputError, warn
@@ -64,9 +61,8 @@ class BeamScore:
 
     def as_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
-        return {
-            key: value for key, value in vars(self).items() if key != "bands"
-        } | self.bands.as_dict()
+        own = {key: value for key, value in vars(self).items() if key != "bands"}
+        return own | self.bands.as_dict()
 
 
 def score(
@@ -118,9 +114,8 @@ def score(
     outputs = [each for path in as_paths(beams) for each in _read(path, rate_hz)]
     clean = None if reference is None else _read(reference, rate_hz)[0]
     with short_speech_allowed():
-        return [
-            _score(source, each, clean) for each in (replace(source, name=f"mic {mic}"), *outputs)
-        ]
+        own = replace(source, name=f"mic {mic}")
+        return [_score(source, each, clean) for each in (own, *outputs)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,28 +135,18 @@ def _rate_hz(path: FilePath) -> int:
 def _read(paths: Paths, rate_hz: int, channels: Channels | None = None) -> list[_Signal]:
     with open_audio(paths, channels, None, None) as audio:
         name = audio.name
-        samples = np.concatenate(list(_start(resampled(audio, rate_hz))), dtype=float)
+        samples = read_start(resampled(audio, rate_hz), (most := MAX_SCORED_S * rate_hz) + 1)
+    if len(samples) > most:
+        warn(f"Scoring only the first {MAX_SCORED_S} s of {name}.")
+        samples = samples[:most]
     if len(samples) < _LEAST_S * rate_hz:
         raise InputError(f"{name} is too short to score. Give {_LEAST_S:g} s or more.")
-    names = (
-        [f"{name}, channel {n}" for n in range(1, audio.channels + 1)]
-        if audio.channels > 1
-        else [name]
-    )
+    names = [name + f", channel {n + 1}" * (audio.channels > 1) for n in range(audio.channels)]
     for each, swing in zip(names, np.ptp(samples, axis=0), strict=True):
         if swing < 1e-7:
             raise InputError(f"{each} is silent. Check that it is the right file and channel.")
     centred = (samples - samples.mean(axis=0)).T
     return [_Signal(*each, rate_hz) for each in zip(names, centred, strict=True)]
-
-
-def _start(audio: Decoded) -> Iterator[Block]:
-    room = MAX_SCORED_S * audio.sample_rate_hz
-    for block in audio.blocks:
-        yield block[:room]
-        if (room := room - len(block)) < 0:
-            warn(f"Scoring only the first {MAX_SCORED_S} s of {audio.name}.")
-            return
 
 
 def _score(mic: _Signal, beam: _Signal, clean: _Signal | None) -> BeamScore:
@@ -196,10 +181,8 @@ def _aligned(first: _Signal, second: _Signal) -> tuple[int, Floats, Floats]:
     lag = round(float(between))
     early, late = early[max(-lag, 0) :], late[max(lag, 0) :]
     shared = min(len(early), len(late))
-    if (
-        peak < _LEAST_PEAK * np.sqrt(np.mean(correlation**2))
-        or shared < _LEAST_S * first.sample_rate_hz / 2
-    ):
+    is_clear = peak >= _LEAST_PEAK * np.sqrt(np.mean(correlation**2))
+    if not is_clear or shared < _LEAST_S * first.sample_rate_hz / 2:
         raise InputError(
             f"{second.name} and {first.name} do not hold the same sound. Give files from one take."
         )

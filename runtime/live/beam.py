@@ -123,9 +123,7 @@ class LiveBeam:
             beams[0], outputs, source, sink, channels, device_rate_hz, device_channels
         )
         self.sample_rate_hz = self._route.sample_rate_hz
-        self._pipe_hz = (
-            self.sample_rate_hz if output_rate_hz is None else checked_rate(output_rate_hz)
-        )
+        self._pipe_hz = self._rate_or_own(output_rate_hz)
         self._pipe = Pipe(outputs, self._pipe_hz, encoding, header=header) if is_piped else None
         self._shape = len(beams), beams[0].mics
         self._columns = 0 if is_following or isinstance(beamformer, Beamformer) else slice(None)
@@ -220,7 +218,7 @@ class LiveBeam:
         may be short.
         """
         ring, own_hz = self._callback.ring, self.sample_rate_hz
-        rate_hz = own_hz if sample_rate_hz is None else checked_rate(sample_rate_hz)
+        rate_hz = self._rate_or_own(sample_rate_hz)
         _check_range("A block", frames, 1, ring.size * rate_hz // own_hz // 2, "frames")
         _check_range("max_lag_s", max_lag_s, 0.01, math.inf, "seconds")
         if rate_hz == own_hz:
@@ -289,6 +287,9 @@ class LiveBeam:
             findings=tuple(meters.monitor.findings),
         )
 
+    def _rate_or_own(self, sample_rate_hz: int | None) -> int:
+        return self.sample_rate_hz if sample_rate_hz is None else checked_rate(sample_rate_hz)
+
     def _chain_of(self, beams: Sequence[Beamformer]) -> Chain:
         chain = Chain(beams, sample_rate_hz=self.sample_rate_hz, **self._options)
         warn_if_amplifying(beams)
@@ -333,18 +334,13 @@ class LiveBeam:
             recorder.close()
         self._meters.finish()
         status = self.status()
-        for count, loss in (
-            (status.unrecorded_frames, "frames are missing from the recording. Use a faster disk."),
-            (
-                status.skipped_frames,
-                "frames were skipped by blocks() or the pipe. Take them sooner.",
-            ),
-            (
-                status.non_finite_samples,
-                "NaN or infinite input samples were replaced with silence.",
-            ),
-            (status.limited_samples, "played samples were limited. Lower the input gain."),
-        ):
+        losses = {
+            "frames are missing from the recording. Use a faster disk.": status.unrecorded_frames,
+            "frames were skipped by blocks() or the pipe. Take them sooner.": status.skipped_frames,
+            "NaN or infinite input samples were replaced with silence.": status.non_finite_samples,
+            "played samples were limited. Lower the input gain.": status.limited_samples,
+        }
+        for loss, count in losses.items():
             if count:
                 warn(f"{count} {loss}")
 

@@ -128,10 +128,8 @@ def _across(look_deg: float, *ranges_deg: Range) -> Floats:
     below = [(look_deg - low + 1e-6) % 360 for low, _ in ranges_deg]
     above = [high - low - each for (low, high), each in zip(ranges_deg, below, strict=True)]
     sides = []
-    for sign, reach_deg in (
-        (-1, max(*below, _LEAST_REACH_DEG)),
-        (1, max(*above, _LEAST_REACH_DEG)),
-    ):
+    for sign, reaches_deg in ((-1, below), (1, above)):
+        reach_deg = max(*reaches_deg, _LEAST_REACH_DEG)
         steps = min(math.ceil(reach_deg / _STEP_DEG - 1e-3), _MOST_STEPS)
         sides.append(sign * np.linspace(0, reach_deg, steps + 1))
     return np.asarray(look_deg + np.union1d(*sides))
