@@ -1,6 +1,8 @@
 """The command line: arguments in, tables out."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from firbeam._lazy import load_public_name
 
 if TYPE_CHECKING:
     from firbeam.plot import save_report
@@ -8,10 +10,6 @@ if TYPE_CHECKING:
 __all__ = ["save_report"]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # Its home is firbeam.plot. Programs written against the first release import it from here.
-    if name == "save_report":
-        from firbeam.plot import save_report
-
-        return save_report
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return load_public_name(__name__, name, ["firbeam.plot"])

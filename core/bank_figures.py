@@ -6,16 +6,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.acoustics.propagation import towards
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.figures import band_samples_hz
-from firbeam.core.analysis.response import group_delay_samples, response
+from firbeam.core.analysis.response import group_delay_samples, in_chunks, response
 from firbeam.core.bank import check_bank, look_deg
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import to_db
+from firbeam.core.threads import one_blas_thread
 
 _STEP_DEG = 0.25
 _OPEN_SIDE = 1.5  # a gap this much wider than all the others is outside the bank
@@ -94,7 +94,7 @@ def measure_bank(beams: Sequence[Beamformer]) -> BankFigures:
     330.0
     """
     check_bank(beams)
-    with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
+    with one_blas_thread():
         return BankFigures(
             looks_deg=tuple(map(look_deg, beams)),
             levels_db=tuple(map(look_level_db, beams)),
@@ -116,10 +116,7 @@ def look_delay_samples(beam: Beamformer) -> float:
 
 def talker_gains_db(beam: Beamformer, hz: Floats, directions: Floats) -> Floats:
     """Shape (frequencies, directions)."""
-    parts = np.array_split(hz, 1 + len(hz) * len(directions) * beam.mics // 2**20)
-    return to_db(
-        np.vstack([response(beam, beam.acoustics.talker, each, directions) for each in parts])
-    )
+    return to_db(in_chunks(response, beam, beam.acoustics.talker, hz, directions))
 
 
 def _neighbours(beams: Sequence[Beamformer]) -> list[tuple[Beamformer, Beamformer]]:

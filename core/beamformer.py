@@ -8,13 +8,13 @@ from typing import Annotated, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import ConfigDict, Field
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation, SoundField, towards
 from firbeam.core.aliases import Complexes, FilePath, Floats
 from firbeam.core.analysis import response, tables
 from firbeam.core.analysis.figures import Figures, figures_of
+from firbeam.core.analysis.filters import Filters
 from firbeam.core.analysis.self_check import SelfCheck
 from firbeam.core.design_file import REQUIRED_KEYS, read_design, write_design
 from firbeam.core.errors import InputError, warn
@@ -23,6 +23,7 @@ from firbeam.core.mic_array import Array, SampleRate, number_table
 from firbeam.core.sizes import check_size, middle_wavelength_m
 from firbeam.core.spec import Spec
 from firbeam.core.spec.values import SpeedOfSound
+from firbeam.core.threads import one_blas_thread
 
 MAX_LENGTH = 65_536
 MAX_TAP = 1e12
@@ -161,7 +162,7 @@ class Beamformer:
     @cached_property
     def figures(self) -> Figures:
         """What the taps achieve against their own spec."""
-        with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
+        with one_blas_thread():
             return figures_of(self, spec_of(self))
 
     def filled_in(self, spec: Spec) -> Spec:
@@ -258,7 +259,7 @@ class Beamformer:
 
     def _tabulate(
         self,
-        quantity: Callable[["Beamformer", Propagation, Floats, Floats], NDArray[_Value]],
+        quantity: Callable[[Filters, Propagation, Floats, Floats], NDArray[_Value]],
         hz: ArrayLike,
         azimuth_deg: ArrayLike,
         elevation_deg: ArrayLike,
@@ -271,10 +272,9 @@ class Beamformer:
             warn(
                 f"{top_hz:g} Hz is above the design's Nyquist frequency, so the result is an alias."
             )
-        chunks = np.array_split(hz.ravel(), 1 + hz.size * directions.size * self.mics // 2**21)
         field = self.acoustics.talker.at(distance_m)
-        rows = [quantity(self, field, chunk, directions.reshape(-1, 3)) for chunk in chunks]
-        return np.concatenate(rows).reshape(hz.shape + directions.shape[:-1])
+        values = response.in_chunks(quantity, self, field, hz.ravel(), directions.reshape(-1, 3))
+        return values.reshape(hz.shape + directions.shape[:-1])
 
 
 def measure(beamformer: Beamformer, spec: Spec | None = None) -> Figures:

@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 # Says how an input was understood. The command prints these notes; Python does if asked to log.
 notes = logging.getLogger("firbeam")
@@ -32,3 +34,11 @@ class FirbeamWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `FirbeamWarning`. By default Python shows each text once."""
     warnings.warn(message, FirbeamWarning, stacklevel=1)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For trial designs, which the user did not ask for."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FirbeamWarning)
+        yield

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.bank import MAX_BEAMS, look_deg
 from firbeam.core.bank_figures import look_delay_samples, look_level_db
@@ -14,6 +13,7 @@ from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError, UnmetSpecError, warn
 from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
 from firbeam.design.lengths import ample_taps
 from firbeam.design.preparation import complete
@@ -69,7 +69,7 @@ def design_bank(
     for azimuth_deg in _checked_looks(spec, looks_deg):
         with _looking_at(azimuth_deg):
             specs.append(complete(turned(spec, azimuth_deg)))
-    with threadpool_limits(1):
+    with one_blas_thread():
         if baseline:
             taps = max(each.taps or ample_taps(each) for each in specs)
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]

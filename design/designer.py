@@ -1,17 +1,15 @@
 """Spec in, checked taps out."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
-from threadpoolctl import threadpool_limits
-
 from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.beamformer import Beamformer
-from firbeam.core.errors import FirbeamWarning, UnmetSpecError
+from firbeam.core.errors import UnmetSpecError, warn
 from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.explain import (
@@ -72,14 +70,14 @@ def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Bea
     progress = progress or (lambda _: None)
     attempt = None
     try:
-        with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
+        with one_blas_thread():
             attempt = _Attempt(_sized(prepared.spec, progress))
             for number, iterate in enumerate(attempt.rounds(), 1):
                 progress(status(attempt.spec, number, iterate))
     except KeyboardInterrupt:
         if attempt is None or not attempt.has_passed:
             raise
-        warnings.warn("Interrupted: keeping the best design so far.", FirbeamWarning, stacklevel=3)
+        warn("Interrupted: keeping the best design so far.")
     beamformer, held_back = attempt.checked(), prepared.held_back
     return self_checked(beamformer, held_back, design_to_the_end) if held_back else beamformer
 
@@ -89,7 +87,7 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
 
     Without the `search` over phases it gives up much sooner, and its refusal says nothing.
     """
-    with threadpool_limits(1):
+    with one_blas_thread():
         attempt = _Attempt(_sized(prepare(spec).spec), search=search)
         for _ in attempt.rounds():
             pass
@@ -151,11 +149,9 @@ class _Attempt:
                 )
             raise SolverError(f"The solver did not settle: {missed[0]}")
         if self.spec.max_ripple_db is None and beamformer.figures.ripple_db > _POOR_RIPPLE_DB:
-            warnings.warn(
+            warn(
                 f"The limits leave a poor passband, with {beamformer.figures.ripple_db:.1f} dB of "
-                "ripple. Set max_ripple_db to learn what stands in the way.",
-                FirbeamWarning,
-                stacklevel=4,
+                "ripple. Set max_ripple_db to learn what stands in the way."
             )
         return beamformer if beamformer.spec is self.spec else replace(beamformer, spec=self.spec)
 

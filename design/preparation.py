@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.peaks import Grid
@@ -15,6 +14,7 @@ from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.core.spec.review import reviewed
+from firbeam.core.threads import one_blas_thread
 from firbeam.design.lengths import taps_to_learn
 from firbeam.design.solve.workload import check_size
 from firbeam.measured.learning.held_back import HeldBack
@@ -63,7 +63,7 @@ def prepare(spec: Spec) -> Prepared:
         _ = spec.beam.look_azimuth_deg  # refuses a spec that has none
     held_back = None
     spec = _at_recorded_rate(reviewed(spec))
-    with threadpool_limits(1):
+    with one_blas_thread():
         if is_unread := spec.responses and not spec.measured:
             spec = with_responses(spec)
         is_unheard = spec.recordings and spec.recordings.files and not spec.learned

@@ -1,19 +1,17 @@
 """Changes that make a spec possible, ranked by what they keep, and each proved by designing it."""
 
 import heapq
-import warnings
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 from typing import TypeAlias
 
-from threadpoolctl import threadpool_limits
-
 from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.brief import brief
-from firbeam.core.errors import FirbeamError, FirbeamWarning, InputError
+from firbeam.core.errors import FirbeamError, InputError, without_warnings
 from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import design_to_the_end, with_taps_chosen
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict, conflict
@@ -82,7 +80,7 @@ def suggest(spec: Spec) -> Iterator[Suggestion]:
 
 def remedies(spec: Spec) -> Iterator[Suggestion]:
     """As `suggest`, for a prepared spec that is known to fail."""
-    with threadpool_limits(1):
+    with one_blas_thread():
         sized = with_taps_chosen(spec)
         found = array_conflict(sized)
         kinds = _for_the_array(sized, found) if found else _for_the_filters(sized)
@@ -180,7 +178,7 @@ class _Trials:
             spec = _changed(self.sized, together)
             if spec is None or self.conflict is None:
                 return spec is not None
-            with threadpool_limits(1):
+            with one_blas_thread():
                 found = conflict(spec, also_hz=self.conflict.narrow_hz)
             return bool(found.slack_db.max() <= SLACK_DB)
 
@@ -210,8 +208,7 @@ def _changed(spec: Spec, together: Sequence[Change]) -> Spec | None:
 
 def _can_be_met(spec: Spec, *, search: bool = False) -> bool:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FirbeamWarning)
+        with without_warnings():
             design_to_the_end(spec, search=search)
     except FirbeamError:
         return False

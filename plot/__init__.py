@@ -3,8 +3,9 @@
 Each plot takes its object and `ax=None`, and returns the axes. None touches pyplot's state.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from firbeam._lazy import load_public_name
 
 if TYPE_CHECKING:
     from firbeam.plot.by_frequency import (
@@ -39,14 +40,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         # Imported on first use, because Matplotlib would slow every command's start.
-        for home in (
-            ("patterns", "by_frequency", "geometry", "pages.design", "pages.bank")
-            if name in __all__
-            else ()
-        ):
-            if found := getattr(import_module(f".{home}", __name__), name, None):
-                return found
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        homes = ".patterns", ".by_frequency", ".geometry", ".pages.design", ".pages.bank"
+        return load_public_name(__name__, name, homes)
 
     def __dir__() -> list[str]:
         return __all__

@@ -11,15 +11,13 @@ from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import regions
 from firbeam.core.analysis.regions import Region
-from firbeam.core.analysis.response import response
+from firbeam.core.analysis.response import in_chunks, response
 from firbeam.core.beamformer import Beamformer, check_is_beamformer, spec_of
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.core.spec.tables import Zone
 from firbeam.measured.responses.reading import FAR_DEG
-
-_CHUNK = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +66,8 @@ class View:
     def limits(self) -> Iterator[tuple[str, Region]]:
         """Each region that has a limit on this pattern, as a "Passband" or a "Stopband"."""
         if spec := self.beamformer.spec:
-            if (self.field.name, self.distance_m) == (
-                spec.acoustics.talker.name,
-                spec.beam.distance_m,
-            ):
+            talker = spec.acoustics.talker.name, spec.beam.distance_m
+            if (self.field.name, self.distance_m) == talker:
                 yield "Passband", regions.passband(spec)
             for zone in spec.zones.values():
                 if self._has(spec, zone):
@@ -79,12 +75,7 @@ class View:
 
     def gain_db(self, hz: Floats, directions: Floats) -> Floats:
         """Shape (frequencies, directions); NaN where nothing near was measured."""
-        parts = np.array_split(
-            hz, min(len(hz), 1 + len(hz) * directions.size * self.beamformer.mics // _CHUNK)
-        )
-        gain = np.concatenate(
-            [response(self.beamformer, self.field, part, directions) for part in parts]
-        )
+        gain = in_chunks(response, self.beamformer, self.field, hz, directions)
         return np.where(self._is_known(directions), to_db(gain), np.nan)
 
     def _has(self, spec: Spec, zone: Zone) -> bool:

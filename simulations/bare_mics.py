@@ -1,10 +1,9 @@
 """The simulator knows only bare, ideal mics. Say so when a design was made for others."""
 
-import warnings
 from dataclasses import replace
 
 from firbeam.core.beamformer import Beamformer
-from firbeam.core.errors import FirbeamWarning
+from firbeam.core.errors import warn
 from firbeam.core.mic_array import Array
 
 
@@ -18,11 +17,9 @@ def on_bare_mics(beamformer: Beamformer) -> Beamformer:
         responses=None,
         calibration=None,
     )
-    warnings.warn(
+    warn(
         "This simulation has bare, ideal mics, but the design was made on the "
         f"{beamformer.acoustics.talker.name} of a real array. `firbeam report` and `firbeam score` "
-        "judge it fairly.",
-        FirbeamWarning,
-        stacklevel=3,
+        "judge it fairly."
     )
     return replace(beamformer, spec=bare)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.errors import FirbeamError, InputError
+from firbeam.core.threads import one_blas_thread
 
 Progress: TypeAlias = Callable[[int, int], None]  # done, total
 
@@ -73,7 +73,7 @@ def pool(workers: int | None, scheduler: str | None) -> Iterator[Pool]:
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"Cannot run on {workers} workers. Give 1 to {MAX_WORKERS}.")
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))  # the jobs fill the cores already
+        stack.enter_context(one_blas_thread())  # the jobs fill the cores already
         client = None if scheduler is None else stack.enter_context(_connect(scheduler))
         yield Pool(workers or joblib.cpu_count(), client)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -11,13 +12,14 @@ import numpy as np
 
 from firbeam.core.acoustics.propagation import Propagation, angles_deg
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.analysis import regions
+from firbeam.core.analysis import regions, sweep
 from firbeam.core.analysis.filters import Filters
 from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
 from firbeam.core.analysis.phase_errors import guaranteed_gain
 from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.response import (
     directivity_db,
+    filters,
     group_delay_samples,
     noise_gain_db,
     response,
@@ -217,12 +219,21 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
 def peak_gain(beamformer: Filters) -> _Found:
     """The highest gain in dB for a distant source, from any direction at any frequency."""
     far = beamformer.acoustics.far
-    region = regions.everywhere(far, beamformer.sample_rate_hz)
-    gain, point = highest(
-        lambda hz, directions: np.abs(response(beamformer, far, hz, directions)),
-        [Grid.over(region, beamformer, per_ripple=12, per_lobe=6)],
-    )
-    return _Found(float(to_db(gain)), point)
+    everywhere = regions.everywhere(far, beamformer.sample_rate_hz)
+    grid = Grid.over(everywhere, beamformer, per_ripple=12, per_lobe=6)
+    return highest_gain(far, partial(filters, beamformer), [grid])
+
+
+def highest_gain(
+    field: Propagation, filters_at: Callable[[Floats], Complexes], grids: Iterable[Grid]
+) -> _Found:
+    """In dB, over some grids. `filters_at` gives H, shape (frequencies, mics)."""
+
+    def gain(hz: Floats, directions: Floats) -> Floats:
+        return np.abs(sweep.beam(field, filters_at(hz), hz, directions))
+
+    peak, point = highest(gain, grids)
+    return _Found(float(to_db(peak)), point)
 
 
 def wanted_response(spec: Spec, hz: Floats) -> Complexes:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats, Indices, Range
 from firbeam.core.analysis.filters import Setup
-from firbeam.core.analysis.regions import Region
+from firbeam.core.analysis.regions import Region, even_steps
 from firbeam.core.errors import InputError
 
 # hz and directions to values, with the shapes that `propagation.py` describes.
@@ -80,20 +80,13 @@ class Grid:
         """So many points for the fastest ripple in frequency, and for the narrowest lobe."""
         radius_s = setup.acoustics.far.radius_s
         duration_s = setup.length / setup.sample_rate_hz + setup.acoustics.duration_s
-        step_deg = 360 / (per_lobe * _lobes_per_turn(region.hz[1], radius_s))
+        step_deg = 360 / (per_lobe * lobes_per_turn(region.hz[1], radius_s))
         least = max(3, int(per_lobe) | 1)  # odd, so that a narrow range has its middle sampled
-        even = _span((0, 1), 1 / (per_ripple * duration_s * np.ptp(region.hz)), least)
+        even = even_steps((0, 1), 1 / (per_ripple * duration_s * np.ptp(region.hz)), least)
         # Filters that are free outside a band ripple fastest at its edges, as polynomials do.
         crowding = 0.1 if np.ptp(region.hz) == setup.sample_rate_hz / 2 else 0.6
-        crowded = (1 - crowding) * even + crowding * np.sin(np.pi / 2 * even) ** 2
-        grid = cls(
-            region,
-            np.interp(crowded, (0, 1), region.hz),
-            _span(region.azimuth_deg, step_deg, least),
-            _span(region.elevation_deg, step_deg, least),
-            setup.mics,
-            radius_s,
-        )
+        hz = crowded_at_edges(even, region.hz, crowding)
+        grid = cls(region, hz, *region.angles_deg(step_deg, least), setup.mics, radius_s)
         if np.prod(grid.shape) > MAX_GRID_POINTS:
             raise InputError(
                 f"The pattern of {setup.length} taps on mics up to {1000 * radius_s:.3g} ms from "
@@ -129,11 +122,11 @@ class Grid:
     def bands(self) -> list[Self]:
         """Smaller grids that share their edges. Each has as many points to a lobe at its top."""
         parts = _parts(len(self.hz), max(64, _BAND_POINTS // (self.shape[1] * self.shape[2])))
-        most = _lobes_per_turn(self.hz[-1], self.radius_s)
+        most = lobes_per_turn(self.hz[-1], self.radius_s)
         bands = []
         for part in parts:
             hz = self.hz[part.start : part.stop + 1]
-            share = _lobes_per_turn(hz[-1], self.radius_s) / most
+            share = lobes_per_turn(hz[-1], self.radius_s) / most
             bands.append(replace(self, hz=hz).thinned(1, share))
         return bands
 
@@ -270,7 +263,13 @@ def _climb(
     return cells, heights
 
 
-def _lobes_per_turn(hz: float, radius_s: float) -> float:
+def crowded_at_edges(even: Floats, band_hz: Range, crowding: float) -> Floats:
+    """Even steps from 0 to 1 as frequencies. A `crowding` of 1 makes them Chebyshev's points."""
+    crowded = (1 - crowding) * even + crowding * np.sin(np.pi / 2 * even) ** 2
+    return np.asarray(np.interp(crowded, (0, 1), band_hz))
+
+
+def lobes_per_turn(hz: float, radius_s: float) -> float:
     return 2 * np.pi * hz * radius_s + 4
 
 
@@ -278,9 +277,3 @@ def _parts(count: int, most: int) -> list[slice]:
     """Runs of about equal length that cover `count` items."""
     edges = np.linspace(0, count, -(-count // most) + 1).astype(int)
     return [slice(start, stop) for start, stop in pairwise(edges)]
-
-
-def _span(limits: Range, step: float, least: int) -> Floats:
-    """Evenly spaced values from one limit to the other, or the one value if they are equal."""
-    width = limits[1] - limits[0]
-    return np.linspace(*limits, max(least, int(np.ceil(width / step - 1e-9)) + 1) if width else 1)

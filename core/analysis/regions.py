@@ -25,25 +25,23 @@ class Region:
     def directions(self, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Floats:
         return towards(azimuth_deg, elevation_deg) @ self.axes
 
+    def angles_deg(self, step_deg: float, least: int = 2) -> tuple[Floats, Floats]:
+        """Its azimuths and its elevations, edges included, no more than a step apart."""
+        azimuths, elevations = self.azimuth_deg, self.elevation_deg
+        return even_steps(azimuths, step_deg, least), even_steps(elevations, step_deg, least)
+
     def sampled(self, step_deg: float) -> Floats:
         """Directions all over it, with its edges: shape (directions, 3)."""
-        azimuth_deg, elevation_deg = (
-            np.linspace(*span, math.ceil(np.ptp(span) / step_deg) + 1)
-            for span in (self.azimuth_deg, self.elevation_deg)
-        )
+        azimuth_deg, elevation_deg = self.angles_deg(step_deg)
         return self.directions(azimuth_deg[:, None], elevation_deg).reshape(-1, 3)
 
     def contains(self, directions: Floats) -> NDArray[np.bool_]:
         azimuth_deg, elevation_deg = all_angles_deg(directions @ self.axes.T)
         is_pole = np.abs(directions @ self.axes[2]) > 1 - 1e-12
         turned_deg = (azimuth_deg - self.azimuth_deg[0] + 1e-6) % 360
-        return np.asarray(
-            ((turned_deg <= np.ptp(self.azimuth_deg) + 2e-6) | is_pole)
-            & (
-                np.abs(elevation_deg - np.mean(self.elevation_deg))
-                <= np.ptp(self.elevation_deg) / 2 + 1e-6
-            )
-        )
+        in_azimuth = (turned_deg <= np.ptp(self.azimuth_deg) + 2e-6) | is_pole
+        off_middle_deg = np.abs(elevation_deg - np.mean(self.elevation_deg))
+        return np.asarray(in_azimuth & (off_middle_deg <= np.ptp(self.elevation_deg) / 2 + 1e-6))
 
 
 def passband(spec: Spec) -> Region:
@@ -75,3 +73,9 @@ def spectrum(sample_rate_hz: float) -> Region:
 def everywhere(field: Propagation, sample_rate_hz: float) -> Region:
     """0 Hz to Nyquist, from every direction that the array can tell apart."""
     return Region(spectrum(sample_rate_hz).hz, *field.coverage)
+
+
+def even_steps(limits: Range, step: float, least: int) -> Floats:
+    """Evenly spaced values from one limit to the other, or the one value if they are equal."""
+    width = limits[1] - limits[0]
+    return np.linspace(*limits, max(least, math.ceil(width / step - 1e-9) + 1) if width else 1)

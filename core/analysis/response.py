@@ -4,9 +4,12 @@
 takes. Results are (frequencies, directions).
 """
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats
@@ -16,6 +19,10 @@ from firbeam.core.dsp import fourier
 from firbeam.core.dsp.covariance import output_power
 from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.spec.tables import Tolerance
+
+_CHUNK = 2**21
+
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 def tap_phasors(hz: Floats, length: int, sample_rate_hz: float) -> Complexes:
@@ -44,11 +51,10 @@ def group_delay_samples(
     """Re(B₁ / B), where B₁ is B with each term weighted by its own delay."""
     steering = field.steering(hz, directions)
     late = field.steering_times_delay_s(hz, directions) * beamformer.sample_rate_hz
-    plain, lagged = np.hsplit(
-        _transform(beamformer, lagged=True).at(hz / beamformer.sample_rate_hz), 2
-    )
-    weighted = _sum_over_mics(steering, lagged) + _sum_over_mics(late, plain)
-    beam = _sum_over_mics(steering, plain)
+    both = _transform(beamformer, lagged=True).at(hz / beamformer.sample_rate_hz)
+    plain, lagged = np.hsplit(both, 2)
+    weighted = sweep.sum_over_mics(steering, lagged) + sweep.sum_over_mics(late, plain)
+    beam = sweep.sum_over_mics(steering, plain)
     return np.divide(weighted, beam, out=np.zeros_like(beam), where=beam != 0).real
 
 
@@ -68,6 +74,19 @@ def directivity_db(
     """|B|² / wᴴ Γ w, where Γ is the coherence of diffuse noise."""
     noise_db = to_db(output_power(weights_of(beamformer, hz), field.diffuse_coherence(hz))) / 2
     return to_db(response(beamformer, field, hz, directions)) - noise_db[:, None]
+
+
+def in_chunks(
+    quantity: Callable[[Filters, Propagation, Floats, Floats], NDArray[_Value]],
+    beamformer: Filters,
+    field: Propagation,
+    hz: Floats,
+    directions: Floats,
+) -> NDArray[_Value]:
+    """One of the above, a few frequencies at a time, so that the steering fits in memory."""
+    count = 1 + len(hz) * directions.size * beamformer.mics // _CHUNK
+    chunks = np.array_split(hz, min(count, len(hz)) or 1)
+    return np.concatenate([quantity(beamformer, field, each, directions) for each in chunks])
 
 
 def error_radii(field: Propagation, tolerance: Tolerance, hz: Floats, directions: Floats) -> Floats:
@@ -96,10 +115,5 @@ def worst_gain(
 def _transform(beamformer: Filters, *, lagged: bool) -> fourier.FrequencyResponse:
     """Of the taps. If `lagged`, also of each tap times its own delay."""
     taps = beamformer.taps
-    return fourier.FrequencyResponse(
-        np.vstack([taps, taps * np.arange(beamformer.length)]) if lagged else taps
-    )
-
-
-def _sum_over_mics(rows: Complexes | Floats, weights: Complexes) -> Complexes:
-    return np.asarray(rows @ weights[:, :, None])[:, :, 0]
+    rows = np.vstack([taps, taps * np.arange(beamformer.length)]) if lagged else taps
+    return fourier.FrequencyResponse(rows)

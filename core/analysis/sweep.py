@@ -20,7 +20,7 @@ _TOLERANCE = 1e-11
 def beam(field: Propagation, weights: Complexes, hz: Floats, directions: Floats) -> Complexes:
     """Σ_n H_n a_n, from weights H of shape (frequencies, mics)."""
     if directions.ndim > 2 or len(directions) < 24 or len(hz) < 2 * len(_NODES):
-        return _directly(field, weights, hz, directions)
+        return sum_over_mics(field.steering(hz, directions), weights)
     result = np.empty((len(hz), len(directions)), dtype=complex)
     pieces = np.floor((hz - hz.min()) * field.duration_s / 2 / _CYCLES)
     is_smooth = True
@@ -35,12 +35,12 @@ def beam(field: Propagation, weights: Complexes, hz: Floats, directions: Floats)
         sparse_rows.append(rows)
     if sparse_rows:
         rows = np.concatenate(sparse_rows)
-        result[rows] = _directly(field, weights[rows], hz[rows], directions)
+        result[rows] = sum_over_mics(field.steering(hz[rows], directions), weights[rows])
     return result
 
 
-def _directly(field: Propagation, weights: Complexes, hz: Floats, directions: Floats) -> Complexes:
-    return np.asarray(field.steering(hz, directions) @ weights[:, :, None])[:, :, 0]
+def sum_over_mics(steering: Complexes, weights: Complexes) -> Complexes:
+    return np.asarray(steering @ weights[:, :, None])[:, :, 0]
 
 
 def _interpolated(

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.analysis.peaks import Grid, Points, lobe_peaks, peaks
+from firbeam.core.analysis.peaks import Grid, Points, crowded_at_edges, lobe_peaks, peaks
 from firbeam.core.analysis.regions import Region
 from firbeam.core.spec import Spec
 from firbeam.design.problem.basis import is_bounded_everywhere
@@ -29,8 +29,7 @@ def seed_frequencies(spec: Spec, constraints: Iterable[Constraint]) -> Floats:
     pieces = []
     for low, high in pairwise(edges):
         even = np.linspace(0, 1, int(_SEEDS_PER_RIPPLE * duration_s * (high - low)) + extra)
-        crowded = (1 - crowding) * even + crowding * np.sin(np.pi / 2 * even) ** 2
-        pieces.append(np.interp(crowded, (0, 1), (low, high)))
+        pieces.append(crowded_at_edges(even, (low, high), crowding))
     return np.unique(np.concatenate([edges, *pieces]).round(9))
 
 

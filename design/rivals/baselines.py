@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.analysis import regions
 from firbeam.core.analysis.figures import wanted_response
@@ -13,6 +12,7 @@ from firbeam.core.dsp.covariance import robust_mvdr
 from firbeam.core.errors import InputError
 from firbeam.core.files.schema import nearest
 from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
 from firbeam.design.lengths import ample_taps
 from firbeam.design.preparation import prepare
 from firbeam.design.problem.basis import Basis
@@ -53,7 +53,7 @@ def baseline(spec: Spec, name: str) -> Beamformer:
     if (method := _METHODS.get(name := name.lower())) is None:
         raise InputError(f"There is no baseline '{name}'. {nearest(name, _METHODS)}")
     spec = prepare(spec).spec
-    with threadpool_limits(1):
+    with one_blas_thread():
         spec = spec.replace(taps=spec.taps or ample_taps(spec))
         return replace(method(spec), baseline=name)
 

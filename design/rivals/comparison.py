@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from firbeam.core.analysis.figures import band_samples_hz
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.covariance import array_gain_db, robust_mvdr
 from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
 from firbeam.design.diagnose.bounds import LeastNoise
 from firbeam.design.problem.constraints import gain_range, limits
 
@@ -62,7 +62,7 @@ def compare(beamformer: Beamformer) -> Comparison:
     """
     spec, own_db = spec_of(beamformer), beamformer.figures.directivity_db
     hz, talker = band_samples_hz(spec), spec.acoustics.talker
-    with threadpool_limits(1):
+    with one_blas_thread():
         look, diffuse = (
             talker.steering(hz, spec.beam.look_direction)[:, 0],
             talker.diffuse_coherence(hz),

@@ -1,6 +1,5 @@
 """Try a learned beam and its rivals on the audio that was held back."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +7,7 @@ from dataclasses import replace
 from firbeam.core.analysis.response import weights_of
 from firbeam.core.analysis.self_check import BandGain, SelfCheck
 from firbeam.core.beamformer import Beamformer, spec_of
-from firbeam.core.errors import FirbeamError, FirbeamWarning
+from firbeam.core.errors import FirbeamError, warn, without_warnings
 from firbeam.core.spec import Spec
 from firbeam.design.rivals.baselines import delay_and_sum
 from firbeam.measured.learning.held_back import HeldBack
@@ -26,8 +25,7 @@ def self_checked(
 
     spec = spec_of(beamformer)
     plain, unlearned = spec.replace(recordings=None), None
-    with warnings.catch_warnings(), suppress(FirbeamError, KeyboardInterrupt):
-        warnings.simplefilter("ignore", FirbeamWarning)
+    with without_warnings(), suppress(FirbeamError, KeyboardInterrupt):
         unlearned = gain(design(plain))
     check = SelfCheck(
         held_back_s=held_back.seconds,
@@ -40,12 +38,10 @@ def self_checked(
     rival, rival_db = max(check.rivals.items(), key=lambda each: each[1])
     if (lead_db := check.learned.band_gain_db - rival_db) < _HELPS_DB:
         how = " (--baseline delay-and-sum)" if rival == "delay-and-sum" else ""
-        warnings.warn(
+        warn(
             f"Learning did not help: on the audio that was held back, the beam gains "
             f"{lead_db:+z.1f} dB over {rival}. Use that{how}, or record for longer, with one "
-            "talker who keeps still, and the usual noise on.",
-            FirbeamWarning,
-            stacklevel=4,
+            "talker who keeps still, and the usual noise on."
         )
     checked = replace(beamformer, self_check=check)
     vars(checked)["figures"] = beamformer.figures  # the same taps, so spare a second measurement

@@ -1,10 +1,9 @@
 """How large a design may be, how long it will take, and how far it has come."""
 
 import math
-import warnings
 from typing import NamedTuple, Self
 
-from firbeam.core.errors import FirbeamWarning, InputError
+from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import limits
@@ -32,11 +31,9 @@ def sized_basis(spec: Spec, gram_floor: float = 1e-4) -> Basis:
     basis = Basis(spec, gram_floor)
     work = _Work.of(basis)
     if _seconds(basis, work) > _SLOW_S:
-        warnings.warn(
+        warn(
             f"This design has {basis.size:,} unknowns under {work.rows:,} rows of limits, and may "
-            "take minutes or more. Fewer taps, or a lower sample rate, would be quicker.",
-            FirbeamWarning,
-            stacklevel=4,
+            "take minutes or more. Fewer taps, or a lower sample rate, would be quicker."
         )
     return basis
 

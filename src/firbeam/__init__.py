@@ -14,6 +14,8 @@ Examples
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from firbeam._lazy import load_public_name
+
 if TYPE_CHECKING:
     from firbeam import core as core
     from firbeam import measured as measured
@@ -96,11 +98,7 @@ if not TYPE_CHECKING:
             return import_module("importlib.metadata").version(__name__)
         if name in _FOLDERS:
             return import_module(f".{name}", __name__)
-        for folder in _FOLDERS if name in __all__ else ():
-            if name in (module := import_module(f".{folder}", __name__)).__all__:
-                globals()[name] = getattr(module, name)
-                return globals()[name]
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return load_public_name(__name__, name, (f".{folder}" for folder in _FOLDERS))
 
     def __dir__() -> list[str]:
         return sorted({*__all__, *_FOLDERS, "__version__"})
