@@ -4,15 +4,12 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from firbeam.cli.tables import figures_json
-from firbeam.cli.terminal import print_json, print_note, print_table, spinner
+from firbeam.cli.tables import figures_json, print_bank
+from firbeam.cli.terminal import print_json, print_note, spinner
 from firbeam.core import Beamformer, InputError, measure_bank, save_bank
 from firbeam.core.bank import MAX_BEAMS, bank_paths, read_bank
 from firbeam.core.files.output import check_output
 from firbeam.core.spec import Spec
-from firbeam.plot.bank_tables import bank_summary, beam_table, crossover_table, describe_worst
-
-_DULL_DB = 6
 
 
 def design_folder(
@@ -27,7 +24,7 @@ def design_folder(
     with spinner("Designing") as progress:
         beams = design_bank(spec, looks_deg, baseline=baseline, progress=progress)
     save_bank(beams, folder)
-    _print_bank(beams, as_json)
+    _report(beams, as_json)
     print_note(f"Saved {folder}")
 
 
@@ -40,7 +37,7 @@ def report_folder(folder: Path, output: Path | None, *, as_json: bool) -> None:
         check_output(output, found)
         with spinner("Drawing"):
             save_bank_report(beams, output)
-    _print_bank(beams, as_json)
+    _report(beams, as_json)
     if output:
         print_note(f"Saved {output}")
 
@@ -72,18 +69,9 @@ def directions(text: str) -> list[float]:
     return looks_deg
 
 
-def _print_bank(beams: Sequence[Beamformer], as_json: bool) -> None:
+def _report(beams: Sequence[Beamformer], as_json: bool) -> None:
     bank = measure_bank(beams)
     if as_json:
         print_json(bank.as_dict() | {"beams": [figures_json(beam) for beam in beams]})
-        return
-    print_table(*beam_table(beams, bank), title=bank_summary(beams), align="rrrrrrrl")
-    if bank.crossovers:
-        print()
-        print_table(*crossover_table(bank))
-        print(f"\n{describe_worst(bank)}")
-    if any(each.mean_loss_db > _DULL_DB for each in bank.crossovers):
-        print(
-            "A talker between two beams will sound dull. Use more beams, or widen them with a\n"
-            "[[passband]] whose within_deg is half their spacing."
-        )
+    else:
+        print_bank(beams, bank)

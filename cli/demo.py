@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Design a beam for speech, and try it on two synthetic voices in a simulated room."""
     with spinner("Demo") as show:
-        from firbeam.cli.simulate.tables import print_room
+        from firbeam.cli.tables import print_room
         from firbeam.core.files.output import check_folder, write_text
         from firbeam.design import design, preset
         from firbeam.plot.drawing import save_figure

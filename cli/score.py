@@ -33,7 +33,8 @@ def score(
     """Judge beams on a real recording, band by band, beside one of its mics."""
     with spinner("Scoring"):
         from firbeam import measured
-        from firbeam.plot.tables import GAIN_HEADINGS, cell, gain_cells
+        from firbeam.core.analysis.tables import cell, cells, table
+        from firbeam.plot.tables import gain_columns
 
         own, *scores = measured.score(
             recording, beams, reference=reference, mic=mic, channels=channels
@@ -41,19 +42,15 @@ def score(
     if as_json:
         print_json({"mic": own.as_dict(), "beams": [each.as_dict() for each in scores]})
         return
-    headings = ["", *GAIN_HEADINGS, "Delay, ms", "STOI", "ESTOI"]
-    rows = [
-        [
-            each.name,
-            *gain_cells(each.bands),
-            cell(each.delay_ms, 1),
-            cell(each.stoi, 3),
-            cell(each.estoi, 3),
-        ]
-        for each in (own, *scores)
-    ]
-    shown = slice(None if reference else -2)
-    print_table(headings[shown], [row[shown] for row in rows])
+    every = own, *scores
+    columns = {
+        "": [each.name for each in every],
+        **gain_columns([each.bands for each in every]),
+        "Delay, ms": cells(every, "delay_ms", 1),
+        "STOI": cells(every, "stoi", 3) if reference else None,
+        "ESTOI": cells(every, "estoi", 3) if reference else None,
+    }
+    print_table(*table(columns))
     print()
     print_table(
         ["Hz", *(f"{hz:g}" for hz in own.bands.bands_hz)],

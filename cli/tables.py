@@ -1,23 +1,98 @@
-"""Print a design's figures."""
+"""Print designs, banks and simulations. Simulations come by the name of their design."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from firbeam.cli.terminal import print_table
-from firbeam.core.analysis.tables import figure_rows, limit_table, summary
-from firbeam.core.beamformer import Beamformer
-from firbeam.plot.tables import describe_self_check, self_check_table
+from firbeam.core.analysis.tables import figure_table, limit_table
+from firbeam.core.bank_figures import BankFigures
+from firbeam.core.beamformer import Beamformer, spec_of, summary
+from firbeam.plot import tables
+
+if TYPE_CHECKING:  # the simulator is slow to import
+    from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
+
+_DULL_DB = 6
 
 
 def print_figures(beamformer: Beamformer) -> None:
-    print_table(*limit_table(beamformer), title=summary(beamformer), align="lrrlll")
+    spec, figures = spec_of(beamformer), beamformer.figures
+    print_table(*limit_table(spec, figures), title=summary(beamformer), align="lrrlll")
     print()
     mics = "With ideal mics" if beamformer.acoustics.is_free_field else "As modelled"
-    print_table(("Figure", mics), figure_rows(beamformer))
+    print_table(*figure_table(spec, {mics: figures}))
     if check := beamformer.self_check:
         print()
-        print_table(*self_check_table(check), title=describe_self_check(check))
+        print_table(*tables.self_check_table(check), title=tables.describe_self_check(check))
 
 
 def figures_json(beamformer: Beamformer) -> dict[str, Any]:
     check = beamformer.self_check
     return beamformer.figures.as_dict() | ({"self_check": check.as_dict()} if check else {})
+
+
+def print_bank(beams: Sequence[Beamformer], bank: BankFigures) -> None:
+    print_table(*tables.beam_table(beams, bank), title=tables.bank_summary(beams), align="rrrrrrrl")
+    if bank.crossovers:
+        print()
+        print_table(*tables.crossover_table(bank))
+        print(f"\n{tables.describe_worst(bank)}")
+    if any(each.mean_loss_db > _DULL_DB for each in bank.crossovers):
+        print(
+            "A talker between two beams will sound dull. Use more beams, or widen them with a\n"
+            "[[passband]] whose within_deg is half their spacing."
+        )
+
+
+def print_far_field(results: Mapping[str, FarFieldResult]) -> None:
+    print_table(*tables.far_field_table(results))
+    for name, result in results.items():
+        if not result.distances:
+            continue
+        print()
+        title = f"{name}, with near sources (* misses)"
+        print_table(*tables.near_source_table(result), title=title, align="r")
+        limit = "limit on ripple and loss" if result.simulated.loss_db else "ripple limit"
+        print(f"The {limit} {_how_near(result.nearest_talker_m, 'a talker')}.")
+        if result.simulated.attenuation_db:
+            print(f"The attenuation {_how_near(result.nearest_interferer_m, 'an interferer')}.")
+
+
+def print_mismatch(results: Mapping[str, MismatchResult]) -> None:
+    for name, result in results.items():
+        title = f"{name}: {tables.describe_units(result)}"
+        print_table(*tables.mismatch_table(result), title=title)
+        print(f"\n{tables.describe_yield(result)}\n")
+    _print_yield_hint(list(results.values()))
+
+
+def print_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> None:
+    for name, floors in sweeps.items():
+        met = [floor.mismatch for floor in floors if floor.mismatch]
+        title = f"{name}: {tables.describe_units(met[0])}" if met else name
+        print_table(*tables.sweep_table(floors), title=title, align="r")
+        if met:
+            print(f"\nThe yield is the share of units{tables.describe_limits(met[0])}.\n")
+    _print_yield_hint([f.mismatch for floors in sweeps.values() for f in floors if f.mismatch])
+
+
+def print_room(results: Mapping[str, RoomResult], scene_name: str = "") -> None:
+    room = tables.describe_room(next(iter(results.values())))
+    print_table(*tables.room_table(results), title=f"{scene_name}: {room}" if scene_name else room)
+    print()
+
+
+def _print_yield_hint(results: Sequence[MismatchResult]) -> None:
+    if results and all(each.nominal.meets_limits and each.yield_share < 0.1 for each in results):
+        print(
+            "An optimal design sits on its limits, so small errors break them. Loosen them with\n"
+            "--max-ripple-db, --max-loss-db and --min-attenuation-db, or design with a [tolerance]."
+        )
+
+
+def _how_near(nearest_m: float | None, who: str) -> str:
+    if nearest_m is None:
+        return "is missed already at the first distance"
+    return f"holds for {who} as near as {nearest_m:.3g} m"

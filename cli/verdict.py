@@ -8,13 +8,12 @@ from typing import TypeVar
 from firbeam.cli.tables import figures_json, print_figures
 from firbeam.cli.terminal import print_json, print_table, print_warning, spinner
 from firbeam.core import Beamformer, FirbeamError
-from firbeam.core.analysis.tables import directivity_name
+from firbeam.core.analysis.tables import Table, cell, directivity_name, table
 from firbeam.core.beamformer import spec_of
 from firbeam.core.spec import Spec
 from firbeam.design import Comparison, Headroom, compare, headroom
 from firbeam.design.diagnose.explain import is_off_centre
 from firbeam.design.lengths import CLOSE_DB
-from firbeam.plot.tables import cell
 
 _Result = TypeVar("_Result")
 
@@ -31,7 +30,7 @@ def print_verdict(beamformer: Beamformer, *, as_json: bool) -> None:
         print_figures(beamformer)
         if rivals:
             print()
-            print_table(("", f"Mean {directivity_name(spec)}, dB"), _rival_rows(rivals))
+            print_table(*_rival_table(spec, rivals))
         if bound:
             print(f"\n{_headroom_in_words(spec, bound)}")
     if rivals and rivals.costliest_limit:
@@ -49,12 +48,10 @@ def _if_possible(work: Callable[[Beamformer], _Result], beamformer: Beamformer) 
     return None
 
 
-def _rival_rows(rivals: Comparison) -> list[tuple[str, str]]:
-    return [
-        ("This design", cell(rivals.directivity_db)),
-        ("Delay-and-sum", cell(rivals.delay_and_sum_db)),
-        ("Superdirective, at the same WNG floor", cell(rivals.superdirective_db)),
-    ]
+def _rival_table(spec: Spec, rivals: Comparison) -> Table:
+    names = "This design", "Delay-and-sum", "Superdirective, at the same WNG floor"
+    means_db = rivals.directivity_db, rivals.delay_and_sum_db, rivals.superdirective_db
+    return table({"": names, f"Mean {directivity_name(spec)}, dB": map(cell, means_db)})
 
 
 def _headroom_in_words(spec: Spec, bound: Headroom) -> str:
@@ -65,11 +62,8 @@ def _headroom_in_words(spec: Spec, bound: Headroom) -> str:
             f"{bound.least_ripple_db:.3f} dB, set at {bound.least_ripple_hz:.0f} Hz."
         )
     if spec.minimize != "group-delay":
-        figure, gap_db = (
-            ("noise", bound.noise_gap_db)
-            if spec.minimize == "noise"
-            else ("ripple", bound.ripple_gap_db)
-        )
+        figure = "noise" if spec.minimize == "noise" else "ripple"
+        gap_db = bound.noise_gap_db if figure == "noise" else bound.ripple_gap_db
         verdict = "may help" if gap_db > CLOSE_DB else "would gain little"
         if gap_db > CLOSE_DB and is_off_centre(spec):
             verdict += ", and so may moving the origin to the middle of the array"

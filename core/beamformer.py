@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from html import escape
 from typing import Annotated, Self, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from firbeam.core.acoustics.propagation import Propagation, SoundField, towards
 from firbeam.core.aliases import Complexes, FilePath, Floats
 from firbeam.core.analysis import response, tables
 from firbeam.core.analysis.figures import Figures, figures_of
-from firbeam.core.analysis.filters import Filters
+from firbeam.core.analysis.response import Filters
 from firbeam.core.analysis.self_check import SelfCheck
 from firbeam.core.design_file import REQUIRED_KEYS, read_design, write_design
 from firbeam.core.errors import InputError, warn
@@ -45,7 +46,7 @@ class _Settings(Model):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Beamformer:
+class Beamformer(Filters):
     """FIR taps for each mic: y[k] = Σ_n Σ_l taps[n, l] · x[k - l, n].
 
     Parameters
@@ -111,7 +112,8 @@ class Beamformer:
         )
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self)
+        title = f"<p><b>{escape(summary(self))}</b></p>"
+        return title + tables.as_html(self.spec, self.figures) if self.spec else title
 
     @classmethod
     def load(cls, path: FilePath) -> Self:
@@ -136,15 +138,6 @@ class Beamformer:
             self_check=self.self_check and self.self_check.model_dump(exclude_none=True),
         )
 
-    @property
-    def mics(self) -> int:
-        return len(self.taps)
-
-    @property
-    def length(self) -> int:
-        """Taps in each filter."""
-        return int(self.taps.shape[1])
-
     @cached_property
     def array(self) -> Array:
         """The mics, with their device's stream if the spec names one."""
@@ -168,11 +161,8 @@ class Beamformer:
     def filled_in(self, spec: Spec) -> Spec:
         """A spec with this design's rate and number of taps, where it states none of its own."""
         own = {"sample_rate_hz": self.sample_rate_hz, "taps": self.length}
-        gaps = {
-            key: own[key]
-            for key in own
-            if key not in spec.model_fields_set or not getattr(spec, key)
-        }
+        stated = {key for key in own if key in spec.model_fields_set and getattr(spec, key)}
+        gaps = {key: value for key, value in own.items() if key not in stated}
         return spec.replace(**gaps) if gaps else spec
 
     def check_fits(self, spec: Spec) -> None:
@@ -326,3 +316,11 @@ def spec_of(beamformer: Beamformer) -> Spec:
             'Make it with `firbeam design`, or add a "spec" to its file.'
         )
     return beamformer.spec
+
+
+def summary(beamformer: Beamformer) -> str:
+    """Its size and its method, as a title."""
+    spec = beamformer.spec
+    size = f"{beamformer.mics} mics × {beamformer.length} taps at {beamformer.sample_rate_hz} Hz"
+    method = beamformer.baseline or (spec and f"least {spec.minimize}")
+    return f"{size}, {method.replace('group-delay', 'group-delay error')}" if method else size

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firbeam.core.analysis.tables import summary
-from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.beamformer import Beamformer, spec_of, summary
 from firbeam.core.cuts import Cut
 from firbeam.core.mic_array import principal_axes
 from firbeam.plot import by_frequency

@@ -13,7 +13,7 @@ from firbeam.core.aliases import Floats
 from firbeam.core.beamformer import spec_of
 from firbeam.core.cuts import Cut
 from firbeam.plot.drawing import LIMIT_STYLE, label, new_figure
-from firbeam.plot.simulation_tables import describe_room, describe_units, room_scores
+from firbeam.plot.tables import describe_room, describe_units, room_scores
 from firbeam.plot.views import View
 from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
 

@@ -1,10 +1,34 @@
-"""Gains on recordings as rows of text, for the terminal and for the HTML report."""
+"""Banks, recordings and simulations as tables and sentences, for the terminal and the pages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 from firbeam.core.aliases import Range
 from firbeam.core.analysis.self_check import BandGain, SelfCheck
-from firbeam.core.analysis.tables import Table
+from firbeam.core.analysis.tables import Table, cell, cells, labelled_table, table
+from firbeam.core.bank_figures import BankFigures
+from firbeam.core.beamformer import Beamformer, summary
 
-GAIN_HEADINGS = "Band gain, dB", "Speech level, dB"
+if TYPE_CHECKING:  # the simulator is slow to import
+    from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
+    from firbeam.simulations.anechoic.far_field import ChamberFigures
+    from firbeam.simulations.rooms.scores import Score
+
+
+def level_range(levels_db: Range) -> str:
+    return f"{levels_db[0]:+z.1f} to {levels_db[1]:+z.1f}"
+
+
+def gain_columns(gains: Sequence[BandGain | Score | None]) -> dict[str, list[str]]:
+    """None stands for a design that cannot be had."""
+    return {
+        "Band gain, dB": [cell(each.band_gain_db) if each else "cannot be met" for each in gains],
+        "Speech level, dB": [level_range(each.speech_level_db) if each else "" for each in gains],
+    }
 
 
 def self_check_table(check: SelfCheck) -> Table:
@@ -12,15 +36,9 @@ def self_check_table(check: SelfCheck) -> Table:
         "This design": check.learned,
         "Designed without recordings": check.unlearned,
         "Delay-and-sum": check.delay_and_sum,
+        f"Mic {check.best_mic}, the best": check.learned.replace(gain_db=[0], level_db=[0]),
     }
-    rows = [
-        [name, *(gain_cells(gain) if gain else ("cannot be met", ""))]
-        for name, gain in gains.items()
-    ]
-    return ["", *GAIN_HEADINGS], [
-        *rows,
-        [f"Mic {check.best_mic}, the best", cell(0), level_range((0, 0))],
-    ]
+    return table({"": gains, **gain_columns(list(gains.values()))})
 
 
 def describe_self_check(check: SelfCheck) -> str:
@@ -28,13 +46,188 @@ def describe_self_check(check: SelfCheck) -> str:
     return heard if check.is_talker_recorded else f"{heard}, with the talker as modelled"
 
 
-def gain_cells(gain: BandGain) -> list[str]:
-    return [cell(gain.band_gain_db), level_range(gain.speech_level_db)]
+def bank_summary(beams: Sequence[Beamformer]) -> str:
+    kinds = dict.fromkeys(summary(beam) for beam in beams)
+    return f"{len(beams)} beam{'s' * (len(beams) > 1)} of {'; '.join(kinds)}"
 
 
-def level_range(levels_db: Range) -> str:
-    return f"{levels_db[0]:+z.1f} to {levels_db[1]:+z.1f}"
+def beam_table(beams: Sequence[Beamformer], bank: BankFigures) -> Table:
+    figures = [beam.figures for beam in beams]
+    columns = {
+        "Beam": [str(index + 1) for index in range(len(beams))],
+        "Look, °": [f"{each:g}" for each in bank.looks_deg],
+        "Level, dB": map(cell, bank.levels_db),
+        "Delay, samples": map(cell, bank.delays_samples),
+        "Directivity, dB": cells(figures, "directivity_db"),
+        "Ripple, dB": cells(figures, "ripple_db"),
+        "WNG, dB": cells(figures, "min_wng_db"),
+        "Limits met": [f"NO: {each.missed[0].name}" if each.missed else "yes" for each in figures],
+    }
+    return table(columns)
 
 
-def cell(value: float | None, digits: int = 2) -> str:
-    return "-" if value is None else f"{value:z.{digits}f}"
+def crossover_table(bank: BankFigures) -> Table:
+    columns = {
+        "Between": ["{:g}° and {:g}°".format(*each.looks_deg) for each in bank.crossovers],
+        "Mean loss, dB": cells(bank.crossovers, "mean_loss_db"),
+        "Worst loss, dB": cells(bank.crossovers, "loss_db"),
+        "Worst at": [f"{each.hz:.0f} Hz, {each.azimuth_deg:.0f}°" for each in bank.crossovers],
+    }
+    return table(columns)
+
+
+def describe_worst(bank: BankFigures) -> str:
+    if (worst := bank.worst) is None:
+        return "No beam has a neighbour."
+    mean_db = max(each.mean_loss_db for each in bank.crossovers)
+    return (
+        f"The worst loss between neighbours is {worst.loss_db:.1f} dB, at {worst.hz:.0f} Hz and "
+        f"{worst.azimuth_deg:.0f}°. As a mean over the band it is {mean_db:.1f} dB."
+    )
+
+
+def far_field_table(results: Mapping[str, FarFieldResult]) -> Table:
+    columns = {}
+    for name, result in results.items():
+        prefix = f"{name}\n" if len(results) > 1 else ""
+        columns[f"{prefix}Simulated"] = _chamber_cells(result.simulated) | {
+            "Largest pattern error, dB": cell(result.max_error_db, 1),
+            "Limits on gain": "met" if result.meets_limits else "MISSED",
+        }
+        columns[f"{prefix}Predicted"] = _chamber_cells(result.predicted)
+    return labelled_table(columns)
+
+
+def near_source_table(result: FarFieldResult) -> Table:
+    def marked(values: Iterable[float], holds: bool) -> str:
+        return _listed(values) + ("  " if holds else " *")
+
+    steps = result.distances
+    losses = [marked(near.loss_db, near.passbands_hold) for near in steps]
+    columns = {
+        "Distance, m": [f"{near.distance_m:.3g}" for near in steps],
+        "Ripple, dB": [marked([near.ripple_db], near.ripple_holds) for near in steps],
+        "Loss, dB": losses if result.simulated.loss_db else None,
+        "Attenuation, dB": [marked(near.attenuation_db, near.stopbands_hold) for near in steps],
+    }
+    return table(columns)
+
+
+def mismatch_table(result: MismatchResult) -> Table:
+    spreads = result.as_dict()
+    keys = "ripple_db", "loss_db", "attenuation_db", "min_wng_db"
+    units = [("Perfect mics", asdict(result.nominal))]
+    for rank in (5, 50, 95):
+        percentiles = {key: spreads[key] and spreads[key][f"p{rank}"] for key in keys}
+        units.append((f"Percentile {rank}", percentiles | {"meets_limits": None}))
+    for which, rerun in (("Median", result.median), ("Worst", result.worst)):
+        units.append((f"{which} unit", asdict(rerun.quick)))
+        units.append(("  simulated in full", asdict(rerun.full)))
+    units += [(f"Mic {n} dead", asdict(unit)) for n, unit in enumerate(result.dead_mics, 1)]
+    ripple, loss, attenuation, wng = ([cell(unit[key]) for _, unit in units] for key in keys)
+    verdicts = {True: "met", False: "missed", None: ""}
+    columns = {
+        "": [label for label, _ in units],
+        "Ripple, dB": ripple,
+        "Loss, dB": None if result.loss_db is None else loss,
+        "Attenuation, dB": attenuation,
+        "WNG, dB": wng,
+        "Limits": [verdicts[unit["meets_limits"]] for _, unit in units],
+    }
+    return table(columns)
+
+
+def sweep_table(floors: Sequence[FloorResult]) -> Table:
+    found = [floor.as_dict() if floor.mismatch else None for floor in floors]
+
+    def percentiles(figure: str, rank: str) -> list[str]:
+        return [cell((each[figure] or {}).get(rank)) if each else "" for each in found]
+
+    columns = {
+        "WNG floor, dB": [f"{floor.floor_db:g}" for floor in floors],
+        "Directivity, dB": [cell(f["directivity_db"]) if f else "cannot be met" for f in found],
+        "Ripple p95": percentiles("ripple_db", "p95"),
+        "Attenuation p5": percentiles("attenuation_db", "p5"),
+        "Yield": [f"{each['yield']:.1%}" if each else "" for each in found],
+    }
+    return table(columns)
+
+
+def room_table(results: Mapping[str, RoomResult]) -> Table:
+    named = room_scores(results)
+    scores = list(named.values())
+    columns = {
+        "STOI": cells(scores, "stoi", 3),
+        "ESTOI": cells(scores, "estoi", 3),
+        "SIR gain, dB": cells(scores, "sir_gain_db"),
+        "SNR gain, dB": cells(scores, "snr_gain_db"),
+        "SIR, dB": cells(scores, "sir_db"),
+        "SNR, dB": cells(scores, "snr_db"),
+    }
+    return table({"": named, **gain_columns(scores), **columns})
+
+
+def room_scores(results: Mapping[str, RoomResult]) -> dict[str, Score]:
+    """The first design's baselines, and then the designs."""
+    baselines = dict(next(iter(results.values())).scores)
+    del baselines["design"]
+    return baselines | {
+        f"{name} (file)" if name in baselines else name: result.scores["design"]
+        for name, result in results.items()
+    }
+
+
+def describe_room(result: RoomResult) -> str:
+    scene = result.scene
+    if scene.is_measured:
+        return "Measured impulse responses"
+    room = "Anechoic"
+    if result.measured_rt60_s is not None:
+        size = " × ".join(f"{side:g}" for side in scene.size_m)
+        room = f"{size} m, RT60 {scene.rt60_s:g} s (measured {result.measured_rt60_s:.2f})"
+    others = ", ".join(f"{each.azimuth_deg:g}°" for each in scene.interferer)
+    talker = f"{room}; talker at {scene.target.azimuth_deg:g}°"
+    return f"{talker}, interference from {others}" if others else talker
+
+
+def describe_units(result: MismatchResult) -> str:
+    errors = result.tolerance
+    return (
+        f"{len(result.meets_limits):,} units within ±{errors.gain_db:g} dB, ±{errors.phase_deg:g}° "
+        f"and ±{1000 * errors.position_m:g} mm"
+    )
+
+
+def describe_yield(result: MismatchResult) -> str:
+    return f"Yield: {result.yield_share:.1%}{describe_limits(result)}."
+
+
+def describe_limits(result: MismatchResult) -> str:
+    given = result.limits
+    bounds = {
+        "ripple at most": [given.max_ripple_db] if math.isfinite(given.max_ripple_db) else [],
+        "loss at most": given.max_loss_db,
+        "attenuation at least": given.min_attenuation_db,
+    }
+    limits = [
+        f"{name} {', '.join(f'{db:g}' for db in each)} dB" for name, each in bounds.items() if each
+    ]
+    return f" with {' and '.join(limits) or 'no limits to meet'}"
+
+
+def _chamber_cells(figures: ChamberFigures) -> dict[str, str]:
+    return {
+        "Ripple, dB": cell(figures.ripple_db),
+        "Passband level, dB": cell(figures.passband_level_db),
+        **({"Loss, dB": _listed(figures.loss_db)} if figures.loss_db else {}),
+        "Attenuation, dB": _listed(figures.attenuation_db),
+        "Least WNG, dB": cell(figures.min_wng_db),
+        "Directivity, dB": cell(figures.directivity_db),
+        "Peak gain, dB": cell(figures.peak_gain_db),
+        "Group delay, samples": cell(figures.delay_samples),
+        "Its deviation, samples": cell(figures.delay_deviation_samples),
+    }
+
+
+def _listed(values: Iterable[float]) -> str:
+    return ", ".join(map(cell, values)) or "-"

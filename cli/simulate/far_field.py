@@ -35,7 +35,7 @@ def far_field(
     from firbeam.cli.simulate.batch import for_each, load_designs, print_records
 
     beamformers = load_designs(designs, output)
-    from firbeam.cli.simulate import tables
+    from firbeam.cli import tables
     from firbeam.simulations import simulate_far_field
 
     results = for_each(

@@ -53,7 +53,7 @@ def mismatch(
     from firbeam.cli.simulate.batch import for_each, load_designs, print_records
 
     beamformers = load_designs(designs, output)
-    from firbeam.cli.simulate import tables
+    from firbeam.cli import tables
     from firbeam.cli.simulate.values import mic_errors, number_list
     from firbeam.core.beamformer import spec_of
     from firbeam.simulations import Tolerance, simulate_mismatch, sweep_wng_floor

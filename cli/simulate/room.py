@@ -92,7 +92,8 @@ def room(
         beamformers = {name: read_designs([path])[1] for name, path in named(designs).items()}
     else:
         beamformers = load_designs(designs, None)
-    from firbeam.cli.simulate import tables, values
+    from firbeam.cli import tables
+    from firbeam.cli.simulate import values
     from firbeam.cli.simulate.room_folder import RoomFolder
     from firbeam.simulations import Scene, simulate_rooms
 

@@ -13,11 +13,11 @@ import numpy as np
 from firbeam.core.acoustics.propagation import Propagation, angles_deg
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis import regions, sweep
-from firbeam.core.analysis.filters import Filters
 from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
 from firbeam.core.analysis.phase_errors import guaranteed_gain
 from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.response import (
+    Filters,
     directivity_db,
     filters,
     group_delay_samples,

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats, Indices, Range
-from firbeam.core.analysis.filters import Setup
 from firbeam.core.analysis.regions import Region, even_steps
+from firbeam.core.analysis.response import Filters
 from firbeam.core.errors import InputError
+from firbeam.core.spec.spec import Spec
 
 # hz and directions to values, with the shapes that `propagation.py` describes.
 Surface: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -75,21 +76,21 @@ class Grid:
 
     @classmethod
     def over(
-        cls, region: Region, setup: Setup, *, per_ripple: float = 24, per_lobe: float = 8
+        cls, region: Region, design: Filters | Spec, *, per_ripple: float = 24, per_lobe: float = 8
     ) -> Self:
         """So many points for the fastest ripple in frequency, and for the narrowest lobe."""
-        radius_s = setup.acoustics.far.radius_s
-        duration_s = setup.length / setup.sample_rate_hz + setup.acoustics.duration_s
+        radius_s = design.acoustics.far.radius_s
+        duration_s = design.length / design.sample_rate_hz + design.acoustics.duration_s
         step_deg = 360 / (per_lobe * lobes_per_turn(region.hz[1], radius_s))
         least = max(3, int(per_lobe) | 1)  # odd, so that a narrow range has its middle sampled
         even = even_steps((0, 1), 1 / (per_ripple * duration_s * np.ptp(region.hz)), least)
         # Filters that are free outside a band ripple fastest at its edges, as polynomials do.
-        crowding = 0.1 if np.ptp(region.hz) == setup.sample_rate_hz / 2 else 0.6
+        crowding = 0.1 if np.ptp(region.hz) == design.sample_rate_hz / 2 else 0.6
         hz = crowded_at_edges(even, region.hz, crowding)
-        grid = cls(region, hz, *region.angles_deg(step_deg, least), setup.mics, radius_s)
+        grid = cls(region, hz, *region.angles_deg(step_deg, least), design.mics, radius_s)
         if np.prod(grid.shape) > MAX_GRID_POINTS:
             raise InputError(
-                f"The pattern of {setup.length} taps on mics up to {1000 * radius_s:.3g} ms from "
+                f"The pattern of {design.length} taps on mics up to {1000 * radius_s:.3g} ms from "
                 "the origin has too many lobes to check up to "
                 f"{region.hz[1]:g} Hz. Centre the array on the origin, or lower the sample rate."
             )

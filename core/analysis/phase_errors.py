@@ -11,8 +11,7 @@ import numpy as np
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Floats
-from firbeam.core.analysis.filters import Filters
-from firbeam.core.analysis.response import filters, worst_gain
+from firbeam.core.analysis.response import Filters, filters, worst_gain
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.spec import Spec
 from firbeam.core.spec.tables import Tolerance

@@ -4,17 +4,19 @@
 takes. Results are (frequencies, directions).
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis import sweep
-from firbeam.core.analysis.filters import Filters
 from firbeam.core.dsp import fourier
 from firbeam.core.dsp.covariance import output_power
 from firbeam.core.dsp.decibels import from_db, to_db
@@ -23,6 +25,28 @@ from firbeam.core.spec.tables import Tolerance
 _CHUNK = 2**21
 
 _Value = TypeVar("_Value", bound=np.generic)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Filters(ABC):
+    """The part of a `Beamformer` that its responses follow from."""
+
+    taps: Floats
+    sample_rate_hz: int
+
+    @property
+    def mics(self) -> int:
+        return len(self.taps)
+
+    @property
+    def length(self) -> int:
+        """Taps in each filter."""
+        return int(self.taps.shape[1])
+
+    @property
+    @abstractmethod
+    def acoustics(self) -> Acoustics:
+        """How sound reaches the mics."""
 
 
 def tap_phasors(hz: Floats, length: int, sample_rate_hz: float) -> Complexes:

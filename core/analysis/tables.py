@@ -1,96 +1,94 @@
-"""A design's figures as rows of text: for the terminal, the HTML report and notebooks."""
+"""Tables of text, and those of a design's figures: for the terminal, pages and notebooks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
-from firbeam.core.analysis.figures import Figures, Limit
-from firbeam.core.analysis.filters import Setup
+from firbeam.core.analysis.figures import Figures
 from firbeam.core.spec import Spec
 
-Table: TypeAlias = tuple[list[str], list[list[str]]]  # headings and rows
+Table: TypeAlias = tuple[list[str], list[tuple[str, ...]]]  # headings and rows
 
 
-class _Design(Setup, Protocol):
-    """A `Beamformer`, which imports this module."""
-
-    @property
-    def spec(self) -> Spec | None: ...
-
-    @property
-    def baseline(self) -> str | None: ...
-
-    @property
-    def figures(self) -> Figures: ...
+def table(columns: Mapping[str, Iterable[str] | None]) -> Table:
+    """From the cells under each heading. A column that is None is left out."""
+    shown = {heading: cells for heading, cells in columns.items() if cells is not None}
+    return list(shown), list(zip(*shown.values(), strict=True))
 
 
-def summary(design: _Design) -> str:
-    size = f"{design.mics} mics × {design.length} taps at {design.sample_rate_hz} Hz"
-    method = design.baseline or (design.spec and f"least {design.spec.minimize}")
-    return f"{size}, {method.replace('group-delay', 'group-delay error')}" if method else size
+def cell(value: float | None, digits: int = 2) -> str:
+    return "-" if value is None else f"{value:z.{digits}f}"
 
 
-def limit_table(design: _Design) -> Table:
+def cells(records: Iterable[object], figure: str, digits: int = 2) -> list[str]:
+    """A column that holds one attribute of each record."""
+    return [cell(getattr(each, figure), digits) for each in records]
+
+
+def limit_table(spec: Spec, figures: Figures) -> Table:
     """Each limit, and the model that judged it unless that is always the geometry."""
-    headings, limits = (
-        ["Limit", "Required", "Achieved", "Tightest at", "Met"],
-        design.figures.limits,
+    limits, is_ideal = (
+        figures.limits,
+        spec.acoustics.is_free_field and not spec.acoustics.is_learned,
     )
-    if design.acoustics.is_free_field and not design.acoustics.is_learned:
-        return headings, [[*_limit_row(limit)] for limit in limits]
-    return [*headings, "Judged on"], [[*_limit_row(limit), limit.model] for limit in limits]
+    columns = {
+        "Limit": [each.name.capitalize() for each in limits],
+        "Required": [
+            f"{'≥' if each.is_floor else '≤'} {round(each.required, 3):zg} {each.unit}"
+            for each in limits
+        ],
+        "Achieved": [f"{cell(each.achieved, 3)} {each.unit}" for each in limits],
+        "Tightest at": ["" if "offset" in each.name else each.where for each in limits],
+        "Met": ["yes" if each.met else f"NO, by {each.shortfall:.3f}" for each in limits],
+        "Judged on": None if is_ideal else [each.model for each in limits],
+    }
+    return table(columns)
 
 
-def figure_rows(design: _Design) -> list[tuple[str, str]]:
-    """The figures for mics as modelled, whether or not the spec limits them."""
-    figures = design.figures
-    delay_ms = 1000 * figures.delay_samples / design.sample_rate_hz
-    deviation = round(figures.delay_deviation_samples, 9)
-    return [
-        (f"Mean {directivity_name(design)}", _db(figures.directivity_db, 2)),
-        ("Ripple", _db(figures.ripple_db)),
-        *((f"Passband {n} loss", _db(db)) for n, db in enumerate(figures.loss_db, 1)),
-        *((f"Stopband {n} attenuation", _db(db)) for n, db in enumerate(figures.attenuation_db, 1)),
-        ("Lowest white noise gain", _db(figures.min_wng_db, 2)),
-        ("Peak gain", _db(figures.peak_gain_db, 2)),
-        ("Peak noise gain", _db(figures.peak_noise_gain_db, 2)),
-        ("Delay", f"{figures.delay_samples:z.3f} samples ({delay_ms:z.2f} ms)"),
-        ("Delay deviation", f"{deviation:.3g} samples"),
-    ]
+def figure_table(spec: Spec, designs: Mapping[str, Figures], corner: str = "Figure") -> Table:
+    """The figures for mics as modelled, limited or not, with a column for each design."""
+    columns = {name: _figure_cells(spec, figures) for name, figures in designs.items()}
+    return labelled_table(columns, corner)
 
 
-def directivity_name(setup: Setup) -> str:
-    over = setup.acoustics.far.diffuse_over
+def labelled_table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -> Table:
+    """For cells that are keyed by the label of their row. A column may lack some."""
+    labels = max((list(column) for column in columns.values()), key=len)
+    filled = {name: [column.get(each, "") for each in labels] for name, column in columns.items()}
+    return table({corner: labels} | filled)
+
+
+def directivity_name(spec: Spec) -> str:
+    over = spec.acoustics.far.diffuse_over
     return "directivity" if over == "sphere" else f"directivity over the {over}"
 
 
-def _limit_row(limit: Limit) -> tuple[str, ...]:
-    return (
-        limit.name.capitalize(),
-        f"{'≥' if limit.is_floor else '≤'} {round(limit.required, 3):zg} {limit.unit}",
-        f"{limit.achieved:z.3f} {limit.unit}",
-        "" if "offset" in limit.name else limit.where,
-        "yes" if limit.met else f"NO, by {limit.shortfall:.3f}",
-    )
+def as_html(spec: Spec, figures: Figures) -> str:
+    """The limits and figures, in tables that a notebook styles."""
+
+    def line(tag: str, texts: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+
+    page = ""
+    for headings, rows in limit_table(spec, figures), figure_table(spec, {"": figures}):
+        body = "".join(line("td", row) for row in rows)
+        page += f"<table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
+    return page
 
 
-def _db(value: float, digits: int = 3) -> str:
-    return f"{value:z.{digits}f} dB"
+def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
+    def db(value: float, digits: int = 3) -> str:
+        return f"{cell(value, digits)} dB"
 
-
-def as_html(design: _Design) -> str:
-    """Its limits and figures, in tables that a notebook styles."""
-    title = f"<p><b>{escape(summary(design))}</b></p>"
-    if design.spec is None:
-        return title
-    return (
-        title + _html_table(*limit_table(design)) + _html_table(["Figure", ""], figure_rows(design))
-    )
-
-
-def _html_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    body = "".join(line("td", row) for row in rows)
-    return f"<table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
+    delay_ms = 1000 * figures.delay_samples / spec.sample_rate_hz
+    return {
+        f"Mean {directivity_name(spec)}": db(figures.directivity_db, 2),
+        "Ripple": db(figures.ripple_db),
+        **{f"Passband {n} loss": db(each) for n, each in enumerate(figures.loss_db, 1)},
+        **{f"Stopband {n} attenuation": db(x) for n, x in enumerate(figures.attenuation_db, 1)},
+        "Lowest white noise gain": db(figures.min_wng_db, 2),
+        "Peak gain": db(figures.peak_gain_db, 2),
+        "Peak noise gain": db(figures.peak_noise_gain_db, 2),
+        "Delay": f"{cell(figures.delay_samples, 3)} samples ({cell(delay_ms)} ms)",
+        "Delay deviation": f"{round(figures.delay_deviation_samples, 9):.3g} samples",
+    }

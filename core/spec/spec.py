@@ -1,20 +1,15 @@
 """What the user wants, in Hz, degrees and dB."""
 
 import os
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    PrivateAttr,
-    model_validator,
-)
+import numpy as np
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from firbeam.core.acoustics.corrected import Corrected
 from firbeam.core.acoustics.learned import Learned
@@ -28,11 +23,11 @@ from firbeam.core.files.output import check_output, write_text
 from firbeam.core.files.schema import AnyCase, Count, in_file
 from firbeam.core.files.text import read_toml
 from firbeam.core.mic_array import Array, SampleRate
-from firbeam.core.sizes import middle_wavelength_m
-from firbeam.core.spec.checks import check_limits, check_mics_are_known
-from firbeam.core.spec.ranges import as_range
+from firbeam.core.sizes import check_size, gaps_m, middle_wavelength_m
+from firbeam.core.spec.ranges import as_range, ranges_meet, sectors_meet, show
 from firbeam.core.spec.tables import (
     MAX_ZONES,
+    ArrayValue,
     Beam,
     Calibration,
     Passband,
@@ -42,8 +37,6 @@ from firbeam.core.spec.tables import (
     Table,
     Tolerance,
     Zone,
-    read_array,
-    write_array,
 )
 from firbeam.core.spec.values import SpeedOfSound
 
@@ -86,7 +79,7 @@ class Spec(Table):
     speed_of_sound_m_s: SpeedOfSound = 343.0
     minimize: Annotated[Literal["noise", "error", "group-delay"], AnyCase] = "noise"
     symmetry: Annotated[Literal["auto", "none"], AnyCase] = "auto"
-    array: Annotated[Array | None, PlainValidator(read_array), PlainSerializer(write_array)] = None
+    array: ArrayValue = None
     beam: Beam = Field(default_factory=Beam)
     passband: Annotated[tuple[Passband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
     stopband: Annotated[tuple[Stopband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
@@ -130,9 +123,8 @@ class Spec(Table):
 
     def tables(self) -> dict[str, Any]:
         """Plain values, with the defaults written out, for JSON or TOML."""
-        return self.model_dump(
-            mode="json", exclude_none=True, exclude=None if self.passband else {"passband"}
-        )
+        unused = None if self.passband else {"passband"}
+        return self.model_dump(mode="json", exclude_none=True, exclude=unused)
 
     def as_toml(self, *, with_defaults: bool = False) -> str:
         import tomlkit
@@ -196,9 +188,8 @@ class Spec(Table):
     @property
     def bands_hz(self) -> dict[str, Range]:
         """Every band that a limit is set over, by the name of its table."""
-        return {"beam": self.band_hz} | {
-            name: self.zone_band_hz(each) for name, each in self.zones.items()
-        }
+        zones = {name: self.zone_band_hz(each) for name, each in self.zones.items()}
+        return {"beam": self.band_hz} | zones
 
     @property
     def wavelength_m(self) -> float:
@@ -248,9 +239,8 @@ class Spec(Table):
         return zone.band_hz or self.band_hz
 
     def zone_elevation_deg(self, zone: Zone) -> Range:
-        return as_range(
-            self.beam.elevation_deg if zone.elevation_deg is None else zone.elevation_deg
-        )
+        own_deg = zone.elevation_deg
+        return as_range(self.beam.elevation_deg if own_deg is None else own_deg)
 
     def zone_distance_m(self, zone: Zone) -> float | None:
         """None for the far field."""
@@ -302,9 +292,13 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
-        check_mics_are_known(self)
+        """Raise for the first table that contradicts another."""
+        _check_mics_are_known(self)
         self._check_mic_counts()
-        check_limits(self)
+        _check_bands(self)
+        _check_stopbands(self)
+        _check_geometry(self)
+        _check_delay(self)
         return self
 
 
@@ -321,3 +315,86 @@ def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
         case {"array": {"file": str(name)}}:
             return Path(spec_path).parent / name
     return None
+
+
+def _check_mics_are_known(spec: Spec) -> None:
+    if not (spec.array or spec.responses):
+        raise ValueError("array is missing. Add it, or give measured [responses]")
+    if spec.responses and _distances_m(spec):
+        raise ValueError(
+            "distance_m needs a free field, and [responses] fix the distance. Remove it"
+        )
+    if spec.responses and spec.tolerance and spec.tolerance.position_m:
+        raise ValueError(
+            "tolerance.position_m needs the positions of bare mics, and measured [responses] "
+            "cannot be moved. Remove it, and widen phase_deg"
+        )
+
+
+def _check_bands(spec: Spec) -> None:
+    for name, band in spec.bands_hz.items():
+        if band[1] > spec.sample_rate_hz / 2:
+            raise ValueError(
+                f"{_key(name)}.band_hz reaches {band[1]:g} Hz, above the Nyquist frequency of "
+                f"{spec.sample_rate_hz / 2:g} Hz. Lower it, or raise sample_rate_hz"
+            )
+
+
+def _check_stopbands(spec: Spec) -> None:
+    beam = spec.beam
+    if beam.look_deg is None:
+        return  # until a recording has shown it
+    for number, stopband in enumerate(spec.stopband, 1):
+        is_elsewhere = stopband.distance_m not in (None, beam.distance_m)
+        if is_elsewhere or not ranges_meet(spec.zone_band_hz(stopband), spec.band_hz):
+            continue
+        if stopband.beyond_deg and stopband.beyond_deg <= (reach_deg := beam.reach_deg):
+            raise ValueError(
+                f"stopband[{number}] overlaps the passband, which reaches {reach_deg:.0f} "
+                "degrees from the look direction. Raise beyond_deg"
+            )
+        is_level = ranges_meet(spec.zone_elevation_deg(stopband), as_range(beam.elevation_deg))
+        for sector in stopband.angles_deg or ():
+            if is_level and sectors_meet(sector, beam.sector_deg):
+                raise ValueError(
+                    f"stopband[{number}] at {show(sector)} degrees overlaps the passband "
+                    f"{show(beam.sector_deg)}; ranges run counter-clockwise. "
+                    "Leave a gap between them"
+                )
+
+
+def _check_geometry(spec: Spec) -> None:
+    if spec.array is None:
+        return
+    first, second = np.nonzero(np.triu(gaps_m(spec.array.positions_m) < 1e-6, k=1))
+    if first.size:
+        raise ValueError(
+            f"mics {first[0] + 1} and {second[0] + 1} are at the same place. Correct the positions"
+        )
+    check_size(spec.array.positions_m, spec.wavelength_m)
+    play_m = spec.tolerance.position_m if spec.tolerance else 0
+    reach_m = spec.array.near_origin().radius_m + 2 * play_m
+    for name, distance_m in _distances_m(spec).items():
+        if distance_m <= 1.1 * reach_m:
+            raise ValueError(
+                f"{name}.distance_m {distance_m:g} puts the source among the mics. "
+                f"Give more than {1.1 * reach_m:.3g} m"
+            )
+
+
+def _check_delay(spec: Spec) -> None:
+    if spec.taps and spec.delay_samples > spec.taps - 1:
+        raise ValueError(
+            f"beam.delay_samples {spec.delay_samples:g} is beyond the last tap. "
+            f"Give at most {spec.taps - 1}, or raise taps"
+        )
+
+
+def _distances_m(spec: Spec) -> dict[str, float]:
+    tables: dict[str, Beam | Zone] = {"beam": spec.beam, **spec.zones}
+    return {_key(name): each.distance_m for name, each in tables.items() if each.distance_m}
+
+
+def _key(name: str) -> str:
+    """A table as errors name it: "stopband 1" is stopband[1]."""
+    return re.sub(r" (\d+)", r"[\1]", name)

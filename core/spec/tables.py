@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from firbeam.core.acoustics.propagation import apart_deg, towards
 from firbeam.core.aliases import Complexes, Floats, Range
@@ -13,25 +13,16 @@ from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError
 from firbeam.core.files.schema import Count, Model, Number
 from firbeam.core.mic_array import Array, SampleRate, Stream
+from firbeam.core.spec import values
 from firbeam.core.spec.ranges import as_range, sectors_meet, show, unwrap
-from firbeam.core.spec.values import (
-    Azimuth,
-    Band,
-    Cap,
-    ChannelList,
-    Elevations,
-    File,
-    Files,
-    Floor,
-    Sector,
-    listed_sectors,
-)
 
 MAX_ZONES = 32  # of each kind, and sectors in each
 
 _Distance = Annotated[Number, Field(gt=0, le=1e4)]
 _Sectors = Annotated[
-    tuple[Sector, ...], Field(min_length=1, max_length=MAX_ZONES), BeforeValidator(listed_sectors)
+    tuple[values.Sector, ...],
+    Field(min_length=1, max_length=MAX_ZONES),
+    BeforeValidator(values.listed_sectors),
 ]
 
 
@@ -77,14 +68,14 @@ class Beam(Table):
 
     place = "under [beam]"
 
-    look_deg: Azimuth | None = None
-    passband_deg: Sector | None = None
-    band_hz: Band | None = None
+    look_deg: values.Azimuth | None = None
+    passband_deg: values.Sector | None = None
+    band_hz: values.Band | None = None
     max_ripple_db: Annotated[Number, Field(gt=0, le=60)] | None = None
-    min_wng_db: Floor = 0.0
+    min_wng_db: values.Floor = 0.0
     delay_samples: Annotated[Number, Field(ge=0)] | None = None
-    max_gain_db: Cap = 3.0
-    elevation_deg: Elevations = 0.0
+    max_gain_db: values.Cap = 3.0
+    elevation_deg: values.Elevations = 0.0
     distance_m: _Distance | None = None
 
     @model_validator(mode="after")
@@ -159,8 +150,8 @@ class Passband(Table):
     max_loss_db: Annotated[Number, Field(ge=0, le=60)]
     angles_deg: _Sectors | None = None
     within_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
-    band_hz: Band | None = None
-    elevation_deg: Elevations | None = None
+    band_hz: values.Band | None = None
+    elevation_deg: values.Elevations | None = None
     distance_m: _Distance | None = None
 
     @model_validator(mode="after")
@@ -201,8 +192,8 @@ class Stopband(Table):
     angles_deg: _Sectors | None = None
     min_attenuation_db: Annotated[Number, Field(ge=0, le=120)]
     beyond_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
-    band_hz: Band | None = None
-    elevation_deg: Elevations | None = None
+    band_hz: values.Band | None = None
+    elevation_deg: values.Elevations | None = None
     distance_m: _Distance | None = None
 
     @model_validator(mode="after")
@@ -271,9 +262,9 @@ class Recordings(Table):
 
     place = "under [recordings]"
 
-    talker: Files = ()
-    noise: Files = ()
-    channels: ChannelList | None = None
+    talker: values.Files = ()
+    noise: values.Files = ()
+    channels: values.ChannelList | None = None
     raw: str | None = None
     raw_rate_hz: SampleRate | None = None
     raw_channels: Count | None = None
@@ -301,8 +292,8 @@ class Responses(Table):
 
     place = "under [responses]"
 
-    file: File
-    channels: ChannelList | None = None
+    file: values.File
+    channels: values.ChannelList | None = None
 
 
 class Calibration(Table):
@@ -341,7 +332,7 @@ class ArrayTable(Table):
     stream: Stream | None = None
 
 
-def read_array(value: Any) -> Array | None:
+def _read_array(value: Any) -> Array | None:
     if value is None or isinstance(value, Array):
         return value
     if not isinstance(value, dict | ArrayTable):
@@ -364,9 +355,12 @@ def read_array(value: Any) -> Array | None:
     return Array(array.positions_m, stream=table.stream or array.stream)
 
 
-def write_array(array: Array | None) -> dict[str, Any] | None:
+def _write_array(array: Array | None) -> dict[str, Any] | None:
     """Always as positions, so that a design does not depend on a file or preset that may change."""
     if array is None:
         return None
     stream = {"stream": array.stream.model_dump()} if array.stream else {}
     return {"positions_m": array.positions_m.tolist(), **stream}
+
+
+ArrayValue = Annotated[Array | None, PlainValidator(_read_array), PlainSerializer(_write_array)]

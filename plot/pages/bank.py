@@ -14,9 +14,9 @@ from firbeam.core.bank_figures import BankFigures, measure_bank, talker_gains_db
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.cuts import is_half_turn
 from firbeam.core.files.output import write_text
-from firbeam.plot.bank_tables import bank_summary, beam_table, crossover_table, describe_worst
 from firbeam.plot.drawing import label, new_figure, save_figure
 from firbeam.plot.pages.rendering import is_page, picture_url, render
+from firbeam.plot.tables import bank_summary, beam_table, crossover_table, describe_worst
 
 _DEPTH_DB = -24
 

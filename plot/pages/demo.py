@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from scipy.signal import spectrogram
 
 from firbeam.core.aliases import Floats
-from firbeam.core.analysis.tables import summary
+from firbeam.core.beamformer import summary
 from firbeam.core.dsp.decibels import to_db
 from firbeam.plot.drawing import new_figure
 from firbeam.plot.pages.rendering import clip_url, picture_url, render
-from firbeam.plot.simulation_tables import describe_room, room_table
+from firbeam.plot.tables import describe_room, room_table
 from firbeam.simulations import RoomResult
 
 _RANGE_DB = 55

@@ -9,14 +9,13 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from firbeam.core.aliases import FilePath
-from firbeam.core.analysis.tables import figure_rows, limit_table, summary
-from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.analysis.tables import figure_table, limit_table
+from firbeam.core.beamformer import Beamformer, spec_of, summary
 from firbeam.core.files.output import write_text
-from firbeam.plot import by_frequency
+from firbeam.plot import by_frequency, tables
 from firbeam.plot.drawing import save_figure
 from firbeam.plot.pages.rendering import clip_url, is_page, picture_url, render
 from firbeam.plot.panels import Panel, curve_panels, draw_report, pattern_panels, recording_panels
-from firbeam.plot.tables import describe_self_check, self_check_table
 
 
 def save_report(
@@ -49,19 +48,16 @@ def _page(beamformer: Beamformer, title: str, *, mismatch: bool, audio: bool) ->
 
     spec = spec_of(beamformer)
     rival = delay_and_sum(spec)
-    pairs = zip(figure_rows(beamformer), figure_rows(rival), strict=True)
+    both = {"This design": beamformer.figures, "Delay-and-sum": rival.figures}
     return render(
         "report.html",
         title=title,
         summary=summary(beamformer),
         missed=len(beamformer.figures.missed),
-        limits=limit_table(beamformer),
+        limits=limit_table(spec, beamformer.figures),
         patterns=_pictures(pattern_panels(beamformer)),
         curves=_pictures(curve_panels(beamformer)),
-        comparison=(
-            ("", "This design", "Delay-and-sum"),
-            [(*own, other[1]) for own, other in pairs],
-        ),
+        comparison=figure_table(spec, both, corner=""),
         comparison_plots=_pictures(_beside(beamformer, rival)),
         self_check=_self_check(beamformer),
         mismatch=_mismatch(beamformer) if mismatch else None,
@@ -82,33 +78,31 @@ def _self_check(beamformer: Beamformer) -> dict[str, Any] | None:
     if (check := beamformer.self_check) is None:
         return None
     return {
-        "text": describe_self_check(check),
-        "table": self_check_table(check),
+        "text": tables.describe_self_check(check),
+        "table": tables.self_check_table(check),
         "plots": _pictures(recording_panels(beamformer)),
     }
 
 
 def _mismatch(beamformer: Beamformer) -> dict[str, Any]:
-    from firbeam.plot.simulation_tables import describe_units, describe_yield, mismatch_table
     from firbeam.plot.simulations import draw_mismatch
     from firbeam.simulations import simulate_mismatch
 
     result = simulate_mismatch(beamformer)
     return {
-        "text": f"{describe_units(result)}. {describe_yield(result)}",
-        "table": mismatch_table(result),
+        "text": f"{tables.describe_units(result)}. {tables.describe_yield(result)}",
+        "table": tables.mismatch_table(result),
         "plot": picture_url(draw_mismatch({"This design": result})),
     }
 
 
 def _room(beamformer: Beamformer) -> dict[str, Any]:
-    from firbeam.plot.simulation_tables import describe_room, room_table
     from firbeam.simulations import simulate_room
 
     result, rate = simulate_room(beamformer), beamformer.sample_rate_hz
     return {
-        "text": describe_room(result),
-        "table": room_table({"this design": result}),
+        "text": tables.describe_room(result),
+        "table": tables.room_table({"this design": result}),
         "clips": [
             ("Before: one mic", clip_url(result.before, rate)),
             ("After: the beam", clip_url(result.after, rate)),

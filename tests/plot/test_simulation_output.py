@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from firbeam.cli.simulate import tables
+from firbeam.cli import tables
 from firbeam.plot import simulations as plots
 from firbeam.simulations import (
     FloorResult,
