@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from firbeam.cli.process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
-from firbeam.cli.terminal import DesignArgument, JsonOption, print_json, print_table, spinner
+from firbeam.cli import options
+from firbeam.cli.options import argument, option
+from firbeam.cli.terminal import print_json, print_table, spinner
 
 if TYPE_CHECKING:
     from firbeam.measured import CheckResult
@@ -16,27 +17,25 @@ app = typer.Typer()
 
 @app.command(epilog="Example: firbeam check speech.json recording.wav --expect-deg 45")
 def check(
-    design: DesignArgument,
+    design: options.Design,
     recording: Annotated[
         list[str],
-        typer.Argument(
-            metavar="RECORDING...",
-            help="A few seconds of speech: one file, one file for each mic, or - for a pipe.",
+        argument(
+            "RECORDING...",
+            "A few seconds of speech: one file, one file for each mic, or - for a pipe.",
         ),
     ],
-    channels: ChannelsOption = None,
+    channels: options.Channels = None,
     expect_deg: Annotated[
-        float | None,
-        typer.Option(metavar="DEG", help="Where the talker stood. Reveals a mirrored order."),
+        float | None, option("DEG", "Where the talker stood. Reveals a mirrored order.")
     ] = None,
     expect_elevation_deg: Annotated[
-        float | None,
-        typer.Option(metavar="DEG", help="How far above the array the talker was."),
+        float | None, option("DEG", "How far above the array the talker was.")
     ] = None,
-    raw: RawOption = None,
-    raw_rate: RawRateOption = None,
-    raw_channels: RawChannelsOption = None,
-    as_json: JsonOption = False,
+    raw: options.Raw = None,
+    raw_rate: options.RawRate = None,
+    raw_channels: options.RawChannels = None,
+    as_json: options.Json = False,
 ) -> None:
     """Check a real array's channels, geometry and order from a recording."""
     with spinner("Checking"):
@@ -64,26 +63,26 @@ def check(
 
 def _print_channels(result: "CheckResult") -> None:
     """The mics in their order, and then the channels that are not used."""
+    from firbeam.core.analysis.tables import table
+
     mics = {number: str(mic) for mic, number in enumerate(result.channels, 1)}
     levels_db = dict(enumerate(result.recording_levels_db, 1))
-    rows = [
-        [
-            mics.get(number, "-"),
-            str(number),
-            f"{max(levels_db[number], -160):.1f}",
-            ", ".join(each.kind for each in result.findings if number in each.channels),
-        ]
-        for number in dict.fromkeys([*mics, *levels_db])
-    ]
-    print_table(["Mic", "Channel", "Level, dBFS", "Findings"], rows, align="rrrl")
+    numbers = list(dict.fromkeys([*mics, *levels_db]))
+    kinds = [[each.kind for each in result.findings if n in each.channels] for n in numbers]
+    columns = {
+        "Mic": [mics.get(number, "-") for number in numbers],
+        "Channel": [str(number) for number in numbers],
+        "Level, dBFS": [f"{max(levels_db[number], -160):.1f}" for number in numbers],
+        "Findings": [", ".join(each) for each in kinds],
+    }
+    print_table(*table(columns), align="rrrl")
 
 
 def _print_verdict(result: "CheckResult") -> None:
     talker = "not found" if result.azimuth_deg is None else f"azimuth {result.azimuth_deg:.0f}°"
     talker += "" if result.elevation_deg is None else f", elevation {result.elevation_deg:.0f}°"
-    talker += {True: ", in the passband", False: ", not in the passband", None: ""}[
-        result.in_passband
-    ]
+    if result.in_passband is not None:
+        talker += ", in the passband" if result.in_passband else ", not in the passband"
     order = {True: "fits the delays", False: "does not fit", None: "cannot be told"}
     print(f"\nLevel spread:   {result.level_spread_db:.1f} dB")
     print(f"Talker:         {talker}")

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.terminal import JsonOption, print_json, spinner
+from firbeam.cli import options
+from firbeam.cli.options import output_option
+from firbeam.cli.terminal import print_json, spinner
 
 app = typer.Typer()
 
@@ -22,10 +24,8 @@ _FILES = {
 
 @app.command(epilog="Example: firbeam demo -o my-demo")
 def demo(
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write to.")
-    ] = Path("firbeam-demo"),
-    as_json: JsonOption = False,
+    output: Annotated[Path, output_option("DIR", "The folder to write to.")] = Path("firbeam-demo"),
+    as_json: options.Json = False,
 ) -> None:
     """Design a beam for speech, and try it on two synthetic voices in a simulated room."""
     with spinner("Demo") as show:

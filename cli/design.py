@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from firbeam.cli.process import ChannelsOption, RawChannelsOption, RawOption, RawRateOption
-from firbeam.cli.terminal import JsonOption, print_error, print_note, print_table, spinner
+from firbeam.cli import options
+from firbeam.cli.options import argument, flag, option, output_option
+from firbeam.cli.terminal import print_error, print_note, print_table, spinner
 
 if TYPE_CHECKING:
     from firbeam.core.spec import Spec
@@ -52,49 +53,34 @@ def spec(
 
 @app.command(epilog="Example: firbeam design --array minidsp-uma8 --look-deg 30 -o beam.json")
 def design(
-    source: Annotated[
-        str | None, typer.Argument(metavar="[SPEC]", help="A spec file, or a preset's name.")
-    ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DESIGN", help="The file, or a bank's folder."),
-    ] = None,
+    source: Annotated[str | None, argument("[SPEC]", "A spec file, or a preset's name.")] = None,
+    output: Annotated[Path | None, output_option("DESIGN", "The file, or a bank's folder.")] = None,
     array: Annotated[
-        str | None,
-        typer.Option(
-            metavar="PRESET|FILE", help="In place of a spec: a board, or a file of positions."
-        ),
+        str | None, option("PRESET|FILE", "In place of a spec: a board, or a file of positions.")
     ] = None,
-    look_deg: Annotated[
-        float | None, typer.Option(metavar="DEG", help="The talker's azimuth.")
-    ] = None,
+    look_deg: Annotated[float | None, option("DEG", "The talker's azimuth.")] = None,
     steer: Annotated[
         str | None,
-        typer.Option(
-            metavar="LIST",
-            help="Turn the beam to each of 0,60,120 or 0:360:45, and write a folder of designs.",
+        option(
+            "LIST", "Turn the beam to each of 0,60,120 or 0:360:45, and write a folder of designs."
         ),
     ] = None,
     talker: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="WAV",
-            help="Learn from a recording of the talker, with some pauses. May be repeated.",
-        ),
+        option("WAV", "Learn from a recording of the talker, with some pauses. May be repeated."),
     ] = None,
     noise: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="WAV", help="Learn from a recording of the noise. May be repeated."),
+        list[Path] | None, option("WAV", "Learn from a recording of the noise. May be repeated.")
     ] = None,
-    channels: ChannelsOption = None,
-    raw: RawOption = None,
-    raw_rate: RawRateOption = None,
-    raw_channels: RawChannelsOption = None,
+    channels: options.Channels = None,
+    raw: options.Raw = None,
+    raw_rate: options.RawRate = None,
+    raw_channels: options.RawChannels = None,
     baseline: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="Use a rival method, and save it even if it misses the limits: "
+        option(
+            "NAME",
+            "Use a rival method, and save it even if it misses the limits: "
             "delay-and-sum, superdirective, distortionless or least-squares.",
         ),
     ] = None,
@@ -102,12 +88,12 @@ def design(
         bool, typer.Option(help="If the spec cannot be met, look for changes that work.")
     ] = True,
     print_spec: Annotated[
-        bool, typer.Option("--print-spec", help="Print the spec that was used, to edit from.")
+        bool, flag("--print-spec", "Print the spec that was used, to edit from.")
     ] = False,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Turn a spec, or just an array and a direction, into filter taps."""
-    from firbeam.cli import spec_options
+    from firbeam.cli import inputs
     from firbeam.cli.verdict import print_verdict
     from firbeam.core.design_file import check_design_path
     from firbeam.core.errors import InputError, UnmetSpecError
@@ -115,8 +101,8 @@ def design(
     from firbeam.design.preparation import prepare
     from firbeam.design.rivals import baselines
 
-    given = spec_options.with_recordings(
-        spec_options.spec_from(source, array, look_deg),
+    given = inputs.with_recordings(
+        inputs.spec_from(source, array, look_deg),
         talker=talker,
         noise=noise,
         channels=channels,
@@ -132,18 +118,17 @@ def design(
         design_folder(given, steer, output, baseline=baseline, as_json=as_json)
         return
     if output:
-        check_design_path(output, spec_options.spec_files(source or array or "", given))
+        check_design_path(output, inputs.spec_files(source or array or "", given))
     elif not print_spec:
         raise InputError("Give the design file to write, as in -o beam.json.")
     with spinner("Reading"):
         prepared = prepare(given)
     try:
         with spinner("Designing") as progress:
-            beamformer = (
-                baselines.baseline(prepared.spec, baseline)
-                if baseline
-                else design_prepared(prepared, progress)
-            )
+            if baseline:
+                beamformer = baselines.baseline(prepared.spec, baseline)
+            else:
+                beamformer = design_prepared(prepared, progress)
     except UnmetSpecError as error:
         print_error(str(error))
         if suggest:
@@ -152,7 +137,7 @@ def design(
     if output:
         beamformer.save(output)
     used = beamformer.spec or given
-    for sentence in spec_options.choices(given, used):
+    for sentence in inputs.choices(given, used):
         print_note(sentence)
     if print_spec:
         print(used.as_toml(with_defaults=True), end="")

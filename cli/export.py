@@ -5,39 +5,33 @@ from typing import Annotated
 
 import typer
 
+from firbeam.cli import options
 from firbeam.cli.characters import printable
-from firbeam.cli.process import ChannelsOption
-from firbeam.cli.terminal import DesignArgument, JsonOption, print_json, print_note, print_table
+from firbeam.cli.options import option, output_option
+from firbeam.cli.terminal import print_json, print_note, print_table
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: firbeam export speech.json --to c -o speech.h")
 def export(
-    design: DesignArgument,
+    design: options.Design,
     to: Annotated[
         str,
-        typer.Option(
-            metavar="FORMAT",
-            help="wav, csv, txt, minidsp, npy, mat, c, brutefir, camilladsp or pipewire.",
-        ),
+        option("FORMAT", "wav, csv, txt, minidsp, npy, mat, c, brutefir, camilladsp or pipewire."),
     ],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="PATH", help="The file to write.")
-    ],
+    output: Annotated[Path, output_option("PATH", "The file to write.")],
     name: Annotated[
-        str | None,
-        typer.Option(metavar="TEXT", help="Of the C arrays or the virtual microphone."),
+        str | None, option("TEXT", "Of the C arrays or the virtual microphone.")
     ] = None,
-    channels: ChannelsOption = None,
+    channels: options.Channels = None,
     device: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The array, as CamillaDSP or PipeWire names it."),
+        str | None, option("NAME", "The array, as CamillaDSP or PipeWire names it.")
     ] = None,
     device_channels: Annotated[
-        int | None, typer.Option(metavar="N", help="How many channels the array delivers.")
+        int | None, option("N", "How many channels the array delivers.")
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Write a design for firmware, a sound server or another program."""
     from firbeam import runtime

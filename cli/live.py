@@ -9,23 +9,15 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.chain_options import (
-    DesignsArgument,
-    FollowOption,
-    GainOption,
-    PostFilterDbOption,
-    PostFilterOption,
-    TrackOption,
-    read_designs,
-)
-from firbeam.cli.process import BeamsOption, ChannelsOption
-from firbeam.cli.terminal import JsonOption, print_json, print_note, print_table
+from firbeam.cli import options
+from firbeam.cli.options import flag, option
+from firbeam.cli.terminal import print_json, print_note, print_table
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: firbeam devices")
-def devices(as_json: JsonOption = False) -> None:
+def devices(as_json: options.Json = False) -> None:
     """List the sound devices."""
     from firbeam import runtime
 
@@ -44,56 +36,41 @@ def devices(as_json: JsonOption = False) -> None:
     epilog="Example: firbeam live speech.json --input uma --output default --record beam.wav"
 )
 def live(
-    design: DesignsArgument,
-    input: Annotated[
-        str, typer.Option(metavar="DEVICE", help="The array: an index, or part of a name.")
-    ],
+    design: options.DesignOrBank,
+    input: Annotated[str, option("DEVICE", "The array: an index, or part of a name.")],
     output: Annotated[
-        str | None,
-        typer.Option(metavar="DEVICE", help="Play the beam on this device, or - for a pipe."),
+        str | None, option("DEVICE", "Play the beam on this device, or - for a pipe.")
     ] = None,
     output_rate: Annotated[
-        int | None, typer.Option(metavar="HZ", help="The pipe's rate. By default the device's.")
+        int | None, option("HZ", "The pipe's rate. By default the device's.")
     ] = None,
     encoding: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="The pipe's samples: f32 (default), s16, s24 or s32."),
+        str | None, option("NAME", "The pipe's samples: f32 (default), s16, s24 or s32.")
     ] = None,
     header: Annotated[bool, typer.Option(help="Start the pipe with a WAV header.")] = True,
-    record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Record the beam as float WAV.")
-    ] = None,
+    record: Annotated[Path | None, option("FILE", "Record the beam as float WAV.")] = None,
     record_raw: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Record the mics, in the design's order.")
+        Path | None, option("FILE", "Record the mics, in the design's order.")
     ] = None,
-    channels: ChannelsOption = None,
-    more_designs: BeamsOption = None,
-    follow: FollowOption = False,
-    track: TrackOption = None,
-    post_filter: PostFilterOption = False,
-    post_filter_db: PostFilterDbOption = None,
-    gain_db: GainOption = 0.0,
-    watch: Annotated[
-        bool, typer.Option("--watch", help="Crossfade to a design when its file changes.")
-    ] = False,
-    device_rate: Annotated[
-        int | None, typer.Option(metavar="HZ", help="Open the device at this rate.")
-    ] = None,
+    channels: options.Channels = None,
+    more_designs: options.MoreDesigns = None,
+    follow: options.Follow = False,
+    track: options.Track = None,
+    post_filter: options.PostFilter = False,
+    post_filter_db: options.PostFilterDb = None,
+    gain_db: options.Gain = 0.0,
+    watch: Annotated[bool, flag("--watch", "Crossfade to a design when its file changes.")] = False,
+    device_rate: Annotated[int | None, option("HZ", "Open the device at this rate.")] = None,
     device_channels: Annotated[
-        int | None, typer.Option(metavar="N", help="Open the device with this many channels.")
+        int | None, option("N", "Open the device with this many channels.")
     ] = None,
-    block: Annotated[
-        int | None, typer.Option(metavar="FRAMES", help="Fix the frames in each callback.")
-    ] = None,
-    buffer_ms: Annotated[
-        float, typer.Option(metavar="MS", help="Device buffering: more for fewer dropouts.")
-    ] = 30.0,
-    seconds: Annotated[
-        float | None, typer.Option(metavar="S", help="Stop after this much audio.")
-    ] = None,
-    as_json: JsonOption = False,
+    block: Annotated[int | None, option("FRAMES", "Fix the frames in each callback.")] = None,
+    buffer_ms: Annotated[float, option("MS", "Device buffering: more for fewer dropouts.")] = 30.0,
+    seconds: Annotated[float | None, option("S", "Stop after this much audio.")] = None,
+    as_json: options.Json = False,
 ) -> None:
     """Run a design on a microphone array, until Ctrl-C."""
+    from firbeam.cli.inputs import read_designs
     from firbeam.cli.meters import print_summary, show_meters
     from firbeam.core.audio.channels import named
     from firbeam.core.files.output import check_output

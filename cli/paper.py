@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from firbeam.cli.terminal import JsonOption, print_json, print_note, print_table, spinner
+from firbeam.cli import options
+from firbeam.cli.options import output_option
+from firbeam.cli.terminal import print_json, print_note, print_table, spinner
 
 if TYPE_CHECKING:
     from firbeam.design.paper import PaperResult, PaperRow
@@ -24,10 +26,8 @@ _NOTES = {
 @app.command(epilog="Example: firbeam paper --example 3 -o figures")
 def paper(
     example: Annotated[int | None, typer.Option(help="Run only this one, from 1 to 7.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="Draw the figures here.")
-    ] = None,
-    as_json: JsonOption = False,
+    output: Annotated[Path | None, output_option("DIR", "Draw the figures here.")] = None,
+    as_json: options.Json = False,
 ) -> None:
     """Reproduce the tables of Nongpiur and Shpak."""
     from firbeam.core.files.output import make_folder

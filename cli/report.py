@@ -5,37 +5,34 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.chain_options import DesignsArgument
-from firbeam.cli.terminal import JsonOption, print_json, print_note, spinner
+from firbeam.cli import options
+from firbeam.cli.options import flag, option, output_option
+from firbeam.cli.terminal import print_json, print_note, spinner
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: firbeam report speech.json -o speech.html --mismatch --audio")
 def report(
-    design: DesignsArgument,
+    design: options.DesignOrBank,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write an html, png, svg or pdf file."),
+        Path | None, output_option("FILE", "Write an html, png, svg or pdf file.")
     ] = None,
     spec: Annotated[
-        str | None,
-        typer.Option(
-            "--spec", metavar="SPEC", help="Judge by this spec instead of the design's own."
-        ),
+        str | None, option("SPEC", "Judge by this spec instead of the design's own.")
     ] = None,
     mismatch: Annotated[
-        bool, typer.Option("--mismatch", help="Add a simulation of mismatched mics to the page.")
+        bool, flag("--mismatch", "Add a simulation of mismatched mics to the page.")
     ] = False,
     audio: Annotated[
-        bool, typer.Option("--audio", help="Add a simulated room to listen to on the page.")
+        bool, flag("--audio", "Add a simulated room to listen to on the page.")
     ] = False,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Show each limit beside what a design achieves."""
     from dataclasses import replace
 
-    from firbeam.cli.spec_options import load_spec, spec_files
+    from firbeam.cli.inputs import load_spec, spec_files
     from firbeam.cli.tables import figures_json, print_figures
     from firbeam.core import Beamformer, InputError
     from firbeam.core.files.output import check_output
@@ -51,9 +48,8 @@ def report(
     if spec:
         from firbeam.design import complete
 
-        beamformer = replace(
-            beamformer, spec=complete(wanted := beamformer.filled_in(load_spec(spec)))
-        )
+        wanted = beamformer.filled_in(load_spec(spec))
+        beamformer = replace(beamformer, spec=complete(wanted))
         inputs += spec_files(spec, wanted)
     if beamformer.spec is None:
         raise InputError(f"{design} holds no spec to judge it by. Give one with --spec.")

@@ -5,30 +5,25 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.terminal import JsonOption, print_json, print_table, spinner
+from firbeam.cli import options
+from firbeam.cli.options import argument, option
+from firbeam.cli.terminal import print_json, print_table, spinner
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: firbeam score take.wav learned.wav plain.wav --reference headset.wav")
 def score(
-    recording: Annotated[
-        Path, typer.Argument(metavar="RECORDING", help="The mics: speech, with some pauses.")
-    ],
-    beams: Annotated[
-        list[Path], typer.Argument(metavar="BEAM...", help="What `firbeam process` made of it.")
-    ],
+    recording: Annotated[Path, argument("RECORDING", "The mics: speech, with some pauses.")],
+    beams: Annotated[list[Path], argument("BEAM...", "What `firbeam process` made of it.")],
     reference: Annotated[
-        Path | None, typer.Option(metavar="WAV", help="The clean speech, for STOI and ESTOI.")
+        Path | None, option("WAV", "The clean speech, for STOI and ESTOI.")
     ] = None,
     mic: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The channel to compare with.  [default: the middle one]"),
+        int | None, option("N", "The channel to compare with.  [default: the middle one]")
     ] = None,
-    channels: Annotated[
-        str | None, typer.Option(metavar="LIST", help="The mics' channels, as in 2-5.")
-    ] = None,
-    as_json: JsonOption = False,
+    channels: Annotated[str | None, option("LIST", "The mics' channels, as in 2-5.")] = None,
+    as_json: options.Json = False,
 ) -> None:
     """Judge beams on a real recording, band by band, beside one of its mics."""
     with spinner("Scoring"):

@@ -6,15 +6,9 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from firbeam.cli.characters import encodable, printable
-
-DesignArgument = Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
 
 
 class _Notes(logging.Handler):
@@ -117,9 +111,8 @@ def spinner(text: str) -> Iterator[Callable[[str], None]]:
     """Show that work goes on, on a terminal only. Yields a function that sets the detail."""
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    dots = SpinnerColumn(
-        "dots" if (sys.stderr.encoding or "").lower().startswith("utf") else "line"
-    )
+    is_unicode = (sys.stderr.encoding or "").lower().startswith("utf")
+    dots = SpinnerColumn("dots" if is_unicode else "line")
     columns = dots, TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, **_on_stderr()) as display:
         task = display.add_task(text)

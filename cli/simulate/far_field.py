@@ -4,41 +4,33 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.simulate.options import (
-    AttenuationOption,
-    DesignsArgument,
-    LossOption,
-    PictureOption,
-    RippleOption,
-    SeedOption,
-    option,
-)
-from firbeam.cli.terminal import JsonOption
+from firbeam.cli import options
+from firbeam.cli.options import option
 
 app = typer.Typer()
 
 
 @app.command("far-field", epilog="Example: firbeam simulate far-field speech.json --distance-m 0.3")
 def far_field(
-    designs: DesignsArgument,
+    designs: options.Designs,
     distance_m: Annotated[
         float | None, option("M", "Bring the sources this near, and show where the spec breaks.")
     ] = None,
-    max_ripple_db: RippleOption = None,
-    min_attenuation_db: AttenuationOption = None,
-    max_loss_db: LossOption = None,
-    seed: SeedOption = 0,
-    output: PictureOption = None,
-    as_json: JsonOption = False,
+    max_ripple_db: options.Ripple = None,
+    min_attenuation_db: options.Attenuation = None,
+    max_loss_db: options.Loss = None,
+    seed: options.Seed = 0,
+    output: options.Picture = None,
+    as_json: options.Json = False,
 ) -> None:
     """Measure the beam with anechoic sources at all angles, beside its prediction."""
-    from firbeam.cli.simulate.batch import for_each, load_designs, print_records
+    from firbeam.cli.simulate import batch
 
-    beamformers = load_designs(designs, output)
+    beamformers = batch.load_designs(designs, output)
     from firbeam.cli import tables
     from firbeam.simulations import simulate_far_field
 
-    results = for_each(
+    results = batch.for_each(
         beamformers,
         simulate_far_field,
         distance_m=distance_m,
@@ -48,7 +40,7 @@ def far_field(
         seed=seed,
     )
     if as_json:
-        print_records([{"design": name} | each.as_dict() for name, each in results.items()])
+        batch.print_records(batch.records_of(results))
     else:
         tables.print_far_field(results)
     if output:

@@ -6,22 +6,9 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli.chain_options import (
-    FollowOption,
-    PostFilterDbOption,
-    PostFilterOption,
-    read_designs,
-)
-from firbeam.cli.simulate.options import (
-    DesignsArgument,
-    GainOption,
-    PhaseOption,
-    PositionOption,
-    SchedulerOption,
-    WorkersOption,
-    option,
-)
-from firbeam.cli.terminal import JsonOption, progress_bar
+from firbeam.cli import options
+from firbeam.cli.options import option, output_option
+from firbeam.cli.terminal import progress_bar
 
 app = typer.Typer()
 
@@ -31,7 +18,7 @@ app = typer.Typer()
     "--rt60 0.4 -o room"
 )
 def room(
-    designs: DesignsArgument,
+    designs: options.Designs,
     scene: Annotated[
         list[Path] | None,
         option("FILE", "A TOML scene, which the other options override. May be repeated."),
@@ -48,9 +35,9 @@ def room(
             "synthetic voice, and @FILE gives measured impulse responses in place of the room.",
         ),
     ] = None,
-    follow: FollowOption = False,
-    post_filter: PostFilterOption = False,
-    post_filter_db: PostFilterDbOption = None,
+    follow: options.Follow = False,
+    post_filter: options.PostFilter = False,
+    post_filter_db: options.PostFilterDb = None,
     channels: Annotated[
         str | None, option("LIST", "The mics' channels in measured responses, as in 2-5.")
     ] = None,
@@ -71,30 +58,29 @@ def room(
     snr_db: Annotated[
         float | None, option("DB", "The talker's level over each mic's noise.  [default: 30]")
     ] = None,
-    gain_db: GainOption = None,
-    phase_deg: PhaseOption = None,
-    position_mm: PositionOption = None,
+    gain_db: options.GainError = None,
+    phase_deg: options.PhaseError = None,
+    position_mm: options.PositionError = None,
     seed: Annotated[int | None, option("N", "Seeds all that is random.  [default: 0]")] = None,
-    workers: WorkersOption = None,
-    scheduler: SchedulerOption = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="DIR", help="Write the audio and a figure here."),
+        Path | None, output_option("DIR", "Write the audio and a figure here.")
     ] = None,
-    as_json: JsonOption = False,
+    as_json: options.Json = False,
 ) -> None:
     """Put talkers in a room, and compare the beam with one mic and the baselines."""
-    from firbeam.cli.simulate.batch import design_files, load_designs, named, print_records
+    from firbeam.cli.inputs import read_designs
+    from firbeam.cli.simulate import batch
     from firbeam.core import Beamformer
 
     beamformers: Mapping[str, Beamformer | list[Beamformer]]
     if follow:  # each folder is one bank
-        beamformers = {name: read_designs([path])[1] for name, path in named(designs).items()}
+        beamformers = {name: read_designs([path])[1] for name, path in batch.named(designs).items()}
     else:
-        beamformers = load_designs(designs, None)
+        beamformers = batch.load_designs(designs, None)
     from firbeam.cli import tables
     from firbeam.cli.simulate import values
-    from firbeam.cli.simulate.room_folder import RoomFolder
     from firbeam.simulations import Scene, simulate_rooms
 
     settings = {
@@ -107,14 +93,14 @@ def room(
         "seed": seed,
     }
     errors = values.mic_errors(gain_db, phase_deg, position_mm)
-    given = {name: Scene.load(path) for name, path in named(scene or []).items()}
+    given = {name: Scene.load(path) for name, path in batch.named(scene or []).items()}
     scenes = {
         name: values.overridden(each, settings, errors, target, interferer, distance_m, sir_db)
         for name, each in (given or {"": Scene()}).items()
     }
-    inputs = design_files(designs) + (scene or [])
+    inputs = read_designs(designs)[0] + (scene or [])
     inputs += [path for each in scenes.values() for path in each.files]
-    folder = RoomFolder(output, list(scenes), list(beamformers), inputs) if output else None
+    folder = batch.RoomFolder(output, list(scenes), list(beamformers), inputs) if output else None
 
     with progress_bar("Simulating") as progress:
         rows = simulate_rooms(
@@ -130,10 +116,10 @@ def room(
     records = []
     for scene_name, row in zip(scenes, rows, strict=True):
         results = dict(zip(beamformers, row, strict=True))
-        records += [{"design": name} | each.as_dict() for name, each in results.items()]
+        records += batch.records_of(results)
         if not as_json:
             tables.print_room(results, scene_name)
         if folder:
             folder.save(scene_name, results)
     if as_json:
-        print_records(records)
+        batch.print_records(records)

@@ -1,16 +1,26 @@
-"""From the arguments of a command to a spec, and from a spec back to text."""
+"""From the arguments of a command to specs and designs."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from firbeam.core import Array, InputError
+from firbeam.core import Array, Beamformer, InputError
+from firbeam.core.bank import read_bank
 from firbeam.core.files.text import read_toml
 from firbeam.core.mic_array import array_presets
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show
 from firbeam.core.spec.spec import geometry_file
 from firbeam.core.spec.tables import Beam
+
+
+def read_designs(paths: Sequence[Path]) -> tuple[list[Path], list[Beamformer]]:
+    """The files and their designs. A folder stands for all of its own, by look direction."""
+    found: list[tuple[Path, Beamformer]] = []
+    for path in paths:
+        found += read_bank(path).items() if path.is_dir() else [(path, Beamformer.load(path))]
+    return [path for path, _ in found], [beam for _, beam in found]
 
 
 def load_spec(source: str) -> Spec:
@@ -63,21 +73,19 @@ def spec_files(source: str, spec: Spec) -> list[Path]:
 
 def choices(given: Spec, used: Spec) -> list[str]:
     """What the designer filled in, as sentences."""
+    beam = used.beam
     stated = given.model_fields_set | {key for key, value in given.beam if value is not None}
     chosen = {
-        "sample_rate_hz": used.sample_rate_hz if "sample_rate_hz" not in stated else None,
-        "band_hz": show(used.band_hz) if "band_hz" not in stated else None,
-        "taps": None if given.taps else used.taps,
-        "max_gain_db": f"{used.beam.max_gain_db:g}"
-        * (used.beam.max_gain_db != given.beam.max_gain_db),
+        "sample_rate_hz": "sample_rate_hz" not in stated and used.sample_rate_hz,
+        "band_hz": "band_hz" not in stated and show(used.band_hz),
+        "taps": not given.taps and used.taps,
+        "max_gain_db": beam.max_gain_db != given.beam.max_gain_db and f"{beam.max_gain_db:g}",
     }
     keys = ", ".join(f"{key} = {value}" for key, value in chosen.items() if value)
     sentences = [f"Chose {keys}."] if keys else []
     if given.beam.look_deg is None:
-        height = f", elevation {used.beam.look_elevation_deg:g}°" * bool(
-            used.beam.look_elevation_deg
-        )
-        sentences.append(f"Found the talker at {used.beam.look_deg:g}°{height}.")
+        height = f", elevation {beam.look_elevation_deg:g}°" if beam.look_elevation_deg else ""
+        sentences.append(f"Found the talker at {beam.look_deg:g}°{height}.")
     return sentences
 
 
