@@ -11,7 +11,7 @@ from firbeam.core.files.text import read_toml
 from firbeam.core.mic_array import array_presets
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show
-from firbeam.core.spec.spec import geometry_file
+from firbeam.core.spec.spec import geometry_file, with_beam
 from firbeam.core.spec.tables import Beam
 
 
@@ -41,7 +41,7 @@ def spec_from(source: str | None, array: str | None, look_deg: float | None) -> 
     """A spec, or the defaults for an array. `look_deg` replaces the spec's own."""
     if source is not None and array is None:
         spec = load_spec(source)
-        return spec if look_deg is None else spec.replace(beam=spec.beam.replace(look_deg=look_deg))
+        return spec if look_deg is None else with_beam(spec, look_deg=look_deg)
     if source is None and array is not None:
         mics = Array.load(array) if _is_a_file_name(array) else Array.preset(array)
         return Spec(array=mics, beam=Beam(look_deg=look_deg))

@@ -80,10 +80,8 @@ class Cut:
     def directions(self, angles_deg: Floats) -> Floats:
         if self.is_sideways:
             turn = np.radians(angles_deg)[:, None]
-            look, side = (
-                towards(self.azimuth_deg, self.elevation_deg),
-                towards(self.azimuth_deg + 90),
-            )
+            look = towards(self.azimuth_deg, self.elevation_deg)
+            side = towards(self.azimuth_deg + 90)
             return np.asarray(np.cos(turn) * look + np.sin(turn) * side)
         if self.name == "elevation":
             return towards(self.azimuth_deg, angles_deg)

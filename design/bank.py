@@ -173,14 +173,11 @@ def _at_one_level(beams: list[Beamformer]) -> list[Beamformer]:
 
 
 def _warn_if_unlike(beams: list[Beamformer]) -> None:
+    audible_samples = _AUDIBLE_S * beams[0].sample_rate_hz
+    relax = "Relax the limits, so that a plain delay meets them."
     for measure, audible, unit, fix in (
         (look_level_db, _AUDIBLE_DB, "dB in level", "Lower max_ripple_db."),
-        (
-            look_delay_samples,
-            _AUDIBLE_S * beams[0].sample_rate_hz,
-            "samples in delay",
-            "Relax the limits, so that a plain delay meets them.",
-        ),
+        (look_delay_samples, audible_samples, "samples in delay", relax),
     ):
         values = np.array([measure(beam) for beam in beams])
         if np.ptp(values) > audible:

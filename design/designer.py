@@ -11,18 +11,13 @@ from firbeam.core.errors import UnmetSpecError, warn
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
+from firbeam.design.diagnose import explain
 from firbeam.design.diagnose.bounds import Conflict
-from firbeam.design.diagnose.explain import (
-    array_conflict,
-    is_far_off,
-    refuse_if_impossible,
-    why_no_design,
-)
 from firbeam.design.lengths import Trial, fewest_taps
 from firbeam.design.preparation import Prepared, prepare
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import gain_range, limits
-from firbeam.design.problem.least_noise import least_noise
+from firbeam.design.problem.least_noise import objective_for
 from firbeam.design.problem.objectives import LeastError
 from firbeam.design.rivals.self_check import self_checked
 from firbeam.design.solve.clarabel_solver import SolverError
@@ -128,7 +123,7 @@ class _Attempt:
         yield from self._with_plain_delay(basis, fast=True)
         if self._may_search and not self._meets_limits():
             self._diagnose()
-            if not is_far_off(self.spec):
+            if not explain.is_far_off(self.spec):
                 yield from self._searched()
             if self._gave_up_early and not (self._conflict or self._meets_limits()):
                 # A refusal never rests on the fast path alone.
@@ -139,15 +134,12 @@ class _Attempt:
         assert self._best
         beamformer = self._best.solution.beamformer
         if missed := beamformer.figures.missed:
-            if (
-                self._conflict
-                or self._best.meets_limits
-                or self._best.solution.slack_db > SLACK_DB / 2
-            ):
-                raise UnmetSpecError(
-                    why_no_design(self.spec, self._conflict, missed) if self._may_search else ""
-                )
-            raise SolverError(f"The solver did not settle: {missed[0]}")
+            needs_slack = self._best.solution.slack_db > SLACK_DB / 2
+            if not (self._conflict or self._best.meets_limits or needs_slack):
+                raise SolverError(f"The solver did not settle: {missed[0]}")
+            if not self._may_search:
+                raise UnmetSpecError("")
+            raise UnmetSpecError(explain.why_no_design(self.spec, self._conflict, missed))
         if self.spec.max_ripple_db is None and beamformer.figures.ripple_db > _POOR_RIPPLE_DB:
             warn(
                 f"The limits leave a poor passband, with {beamformer.figures.ripple_db:.1f} dB of "
@@ -157,8 +149,7 @@ class _Attempt:
 
     def _with_plain_delay(self, basis: Basis, *, fast: bool) -> Iterator[Iterate]:
         spec = self.spec
-        objective = least_noise(basis) if spec.minimize == "noise" else LeastError(basis)
-        found = iterates(basis, limits(spec), objective, fast=fast)
+        found = iterates(basis, limits(spec), objective_for(basis), fast=fast)
         yield from self._kept(self._until_conflict(found))
         if spec.minimize == "group-delay" and self._best and self._best.meets_limits:
             plain, self._best = self._best, None
@@ -184,9 +175,9 @@ class _Attempt:
 
     def _diagnose(self) -> None:
         if self._may_search and not self._is_diagnosed:
-            self._is_diagnosed, self._conflict = True, array_conflict(self.spec)
+            self._is_diagnosed, self._conflict = True, explain.array_conflict(self.spec)
             if self._conflict:
-                refuse_if_impossible(self.spec, self._conflict)
+                explain.refuse_if_impossible(self.spec, self._conflict)
 
     def _searched(self) -> Iterator[Iterate]:
         closest = self._best
@@ -196,9 +187,8 @@ class _Attempt:
             yield from self._kept(found)
             if self._meets_limits():
                 return
-            if (
-                self._best and not self._best.meets_limits
-            ):  # else it met easier ones than the spec's
+            # One that meets its limits here has met easier ones than the spec's.
+            if self._best and not self._best.meets_limits:
                 closest = min(closest, self._best, key=lambda each: each.excess_db)
         self._best = closest
 

@@ -11,8 +11,7 @@ from firbeam.core.spec import Spec
 from firbeam.design.diagnose.bounds import LeastNoise, least_ripple_db
 from firbeam.design.diagnose.explain import array_conflict
 from firbeam.design.problem.constraints import limits
-from firbeam.design.problem.least_noise import least_noise
-from firbeam.design.problem.objectives import LeastError
+from firbeam.design.problem.least_noise import objective_for
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.exchange import Iterate, iterates
@@ -36,9 +35,8 @@ class Trial(NamedTuple):
 
 def lengths(spec: Spec) -> list[int]:
     """Those worth trying: long enough to span the array, and to hold a stated delay."""
-    least = max(
-        2 * spec.acoustics.far.radius_s * spec.sample_rate_hz, (spec.beam.delay_samples or 0) + 1
-    )
+    span = 2 * spec.acoustics.far.radius_s * spec.sample_rate_hz
+    least = max(span, (spec.beam.delay_samples or 0) + 1)
     most = min(max(_MOST_IN_ALL, 32 * spec.mics), MAX_TAPS_IN_ALL) // spec.mics
     # Only a whole number of samples of delay can reach Nyquist.
     is_odd = spec.band_hz[1] > 0.48 * spec.sample_rate_hz and spec.beam.delay_samples is None
@@ -48,7 +46,9 @@ def lengths(spec: Spec) -> list[int]:
 
 def ample_taps(spec: Spec) -> int:
     """For work with no bound to aim at."""
-    return _lasting(spec, _AMPLE_S + 4 * spec.acoustics.far.radius_s)
+    least = (_AMPLE_S + 4 * spec.acoustics.far.radius_s) * spec.sample_rate_hz
+    choices = lengths(spec)
+    return next((taps for taps in choices if taps >= least), choices[-1])
 
 
 def taps_to_learn(spec: Spec) -> int:
@@ -76,11 +76,6 @@ def fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
     return next((each for each in trials if each.gap_db < least_db + _WORTH_DB), trials[-1])
 
 
-def _lasting(spec: Spec, seconds: float) -> int:
-    choices = lengths(spec)
-    return next((taps for taps in choices if taps >= seconds * spec.sample_rate_hz), choices[-1])
-
-
 def _gap_from_bound(spec: Spec) -> Callable[[Beamformer], float] | None:
     """None if not even endless filters meet the limits with a plain delay."""
     bound = LeastNoise.of(spec, limits(spec))
@@ -98,8 +93,7 @@ def _tried(
     """It ends once the noise is too far from the bound, since later rounds can only add to it."""
     progress(trying := f"trying {spec.length} taps")
     basis, is_noise = sized_basis(spec), spec.minimize == "noise"
-    objective = least_noise(basis) if is_noise else LeastError(basis)
-    outcome = Trial(spec)
+    objective, outcome = objective_for(basis), Trial(spec)
 
     def is_hopeless(found: Solution) -> bool:
         nonlocal outcome

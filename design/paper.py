@@ -10,6 +10,7 @@ from firbeam.core.brief import brief
 from firbeam.core.errors import InputError
 from firbeam.core.mic_array import Array
 from firbeam.core.spec import Spec
+from firbeam.core.spec.spec import with_beam
 from firbeam.design.designer import design_to_the_end
 from firbeam.design.preset_specs import preset
 from firbeam.design.problem.constraints import gain_range
@@ -136,7 +137,7 @@ def _result(example: int, name: str) -> PaperResult:
 def _variant(name: str, spec: Spec) -> Spec:
     """The spec that a design's name stands for: A, B and C are delays, and V2 flattens them."""
     if "-C" in name:
-        spec = spec.replace(beam=spec.beam.replace(delay_samples=QUARTER_DELAY_SAMPLES))
+        spec = with_beam(spec, delay_samples=QUARTER_DELAY_SAMPLES)
     if "uneven" in name:
         spec = spec.replace(array=Array(UNEVEN_LINE_M), beam=spec.beam.replace(max_ripple_db=None))
     if name.startswith("V2"):  # held to variant 1's ripple, as in the paper

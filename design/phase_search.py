@@ -22,17 +22,9 @@ from firbeam.core.spec import Spec
 from firbeam.design.diagnose.bounds import conflict
 from firbeam.design.diagnose.proof import lowest_gains
 from firbeam.design.problem.basis import Basis
-from firbeam.design.problem.constraints import (
-    Constraint,
-    GainCap,
-    Loss,
-    PassbandCeiling,
-    PassbandFloor,
-    limits,
-)
+from firbeam.design.problem.constraints import Constraint, GainCap, Loss, PassbandBound, limits
 from firbeam.design.problem.fitting import fitted
-from firbeam.design.problem.least_noise import least_noise
-from firbeam.design.problem.objectives import LeastError
+from firbeam.design.problem.least_noise import objective_for
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.exchange import Iterate, iterates
@@ -68,9 +60,7 @@ def _limits(spec: Spec) -> list[Constraint]:
     if not is_mostly_phase(spec):
         return limits(spec)
     return [
-        replace(each, by_phase_errors=True)
-        if isinstance(each, PassbandFloor | PassbandCeiling)
-        else each
+        replace(each, by_phase_errors=True) if isinstance(each, PassbandBound) else each
         for each in limits(spec)
     ]
 
@@ -79,7 +69,7 @@ def _in_window(constraints: list[Constraint], gain: Range) -> list[Constraint]:
     """With another range of gain for the ripple limit."""
     return [
         replace(each, gain=gain)
-        if isinstance(each, PassbandFloor | PassbandCeiling) and not isinstance(each, Loss)
+        if isinstance(each, PassbandBound) and not isinstance(each, Loss)
         else each
         for each in constraints
     ]
@@ -97,15 +87,13 @@ def _starts(spec: Spec, closest: Beamformer) -> Iterator[Beamformer]:
 def _ranked_mics(spec: Spec) -> tuple[list[int], Floats, Floats]:
     """Mics, best first, frequencies, and the slack that endless filters need with each phase."""
     delays_s = spec.acoustics.talker.delays_s(regions.passband(spec).sampled(5))
-    from_middle = np.ptp(delays_s - delays_s.mean(axis=1, keepdims=True), axis=0).argsort(
-        kind="stable"
-    )
+    swings_s = np.ptp(delays_s - delays_s.mean(axis=1, keepdims=True), axis=0)
+    from_middle = swings_s.argsort(kind="stable")
     some = np.unique(np.geomspace(1, spec.mics, _MICS_RANKED).round().astype(int) - 1)
     mics = from_middle if spec.mics <= _MICS_RANKED else from_middle[some]
-    uncapped = [
-        each for each in limits(spec.replace(tolerance=None)) if not isinstance(each, GainCap)
-    ]
-    found = [conflict(uncapped[0].spec, uncapped, centre_mic=mic) for mic in mics]
+    nominal = spec.replace(tolerance=None)
+    uncapped = [each for each in limits(nominal) if not isinstance(each, GainCap)]
+    found = [conflict(nominal, uncapped, centre_mic=mic) for mic in mics]
     slack_db = np.array([each.slack_db for each in found]).clip(1e-3).round(3)
     order = (slack_db.max(axis=1) + slack_db.mean(axis=1)).argsort(kind="stable")
     return mics[order].tolist(), found[0].hz, slack_db[order]
@@ -135,14 +123,12 @@ def _descend(
     basis: Basis, constraints: list[Constraint], start: Beamformer, seen: list[Iterate]
 ) -> Iterator[Iterate]:
     """Rounds from one start, while they lead somewhere. They are added to `seen`."""
-    objective = least_noise(basis) if basis.spec.minimize == "noise" else LeastError(basis)
+    objective = objective_for(basis)
     objective.is_convex = False
-    unknowns = lsqr(basis.to_taps, start.taps.ravel())[0]
+    around = Solution(lsqr(basis.to_taps, start.taps.ravel())[0], start, 0, 0)
     found: list[Iterate] = []
     with suppress(SolverError):
-        for iterate in iterates(
-            basis, constraints, objective, Solution(unknowns, start, 0, 0), confirm=False
-        ):
+        for iterate in iterates(basis, constraints, objective, around, confirm=False):
             yield iterate
             found.append(iterate)
             slacks_db = [each.solution.slack_db for each in found]

@@ -2,18 +2,19 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.peaks import Grid
-from firbeam.core.analysis.regions import everywhere
+from firbeam.core.analysis.regions import Region
+from firbeam.core.analysis.sweep import sum_over_mics
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.core.spec.review import reviewed
+from firbeam.core.spec.spec import with_beam
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.lengths import taps_to_learn
 from firbeam.design.solve.workload import check_size
@@ -93,24 +94,14 @@ def _with_reachable_cap(spec: Spec) -> Spec:
     """Raise the default cap where the housing alone makes other directions louder than the look."""
     if "max_gain_db" in spec.beam.model_fields_set:
         return spec
-    field, sized = (
-        spec.acoustics.far,
-        spec.replace(taps=8, beam=spec.beam.replace(delay_samples=None)),
-    )
-    grid = Grid.over(
-        replace(everywhere(field, spec.sample_rate_hz), hz=spec.band_hz),
-        sized,
-        per_ripple=4,
-        per_lobe=4,
-    )
+    field, short = spec.acoustics.far, with_beam(spec, delay_samples=None).replace(taps=8)
+    grid = Grid.over(Region(spec.band_hz, *field.coverage), short, per_ripple=4, per_lobe=4)
 
     def matched_gain(hz: Floats, directions: Floats) -> Floats:
-        look = field.steering(hz, spec.beam.look_direction)
-        return np.asarray(
-            np.abs(field.steering(hz, directions) @ look.conj().swapaxes(1, 2))[..., 0] / spec.mics
-        )
+        look = field.steering(hz, spec.beam.look_direction)[:, 0]
+        return np.abs(sum_over_mics(field.steering(hz, directions), look.conj())) / spec.mics
 
     needed_db = math.ceil(to_db(grid.evaluate(matched_gain).max()) + 1)
     if needed_db <= spec.beam.max_gain_db:
         return spec
-    return spec.replace(beam=spec.beam.replace(max_gain_db=needed_db))
+    return with_beam(spec, max_gain_db=needed_db)

@@ -154,12 +154,8 @@ class _Trials:
         i, j = sizes[step]
         i = min(i, self._first_possible([(each, second[j]) for each in first[: i + 1]]))
         j = min(j, self._first_possible([(first[i], each) for each in second[: j + 1]]))
-        return _spaced(
-            [
-                (first[min(i + n, len(first) - 1)], second[min(j + n, len(second) - 1)])
-                for n in range(steps)
-            ]
-        )
+        firsts, seconds = (each + each[-1:] * steps for each in (first[i:], second[j:]))
+        return _spaced([(firsts[n], seconds[n]) for n in range(steps)])
 
     def verified(self, attempts: list[list[_Together]]) -> Iterator[Suggestion]:
         """The first of each list that gives a design, in order of loss."""

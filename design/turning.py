@@ -32,13 +32,10 @@ def turned(spec: Spec, look_deg: float) -> Spec:
     stopbands = [turn_zone(each) for each in spec.stopband]
     if (axis_deg := line_azimuth_deg(spec)) is not None:
         stopbands = _short_of_the_axis(stopbands, look_deg, axis_deg)
-    return spec.replace(
-        beam=beam.replace(
-            look_deg=look_deg, passband_deg=beam.passband_deg and turn(beam.passband_deg)
-        ),
-        passband=[turn_zone(each) for each in spec.passband],
-        stopband=stopbands,
-    )
+    passbands = [turn_zone(each) for each in spec.passband]
+    sector_deg = beam.passband_deg and turn(beam.passband_deg)
+    turned_beam = beam.replace(look_deg=look_deg, passband_deg=sector_deg)
+    return spec.replace(beam=turned_beam, passband=passbands, stopband=stopbands)
 
 
 def line_azimuth_deg(spec: Spec) -> float | None:

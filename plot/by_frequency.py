@@ -90,11 +90,8 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
         ax.plot(hz[[0, -1]], [spec.beam.max_gain_db] * 2, **LIMIT_STYLE)
     for number, zone in enumerate(spec.stopband, 1):
         hz = _across(spec, spec.zone_band_hz(zone))
-        ax.plot(
-            hz,
-            curves.zone_db(beamformer, zone, hz),
-            label=_named(f"Stopband {number}", zone.distance_m),
-        )
+        name = _named(f"Stopband {number}", zone.distance_m)
+        ax.plot(hz, curves.zone_db(beamformer, zone, hz), label=name)
         ax.plot(hz[[0, -1]], [-zone.min_attenuation_db] * 2, **LIMIT_STYLE)
     deepest_db = max((zone.min_attenuation_db for zone in spec.stopband), default=10)
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -10 - deepest_db))
@@ -125,12 +122,8 @@ def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = N
     >>> firbeam.plot.wng(beamformer).figure.savefig("wng.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz = _across(spec)
-    ax.plot(
-        hz,
-        response.wng_db(beamformer, spec.acoustics.talker, hz, spec.beam.look_direction),
-        label=label,
-    )
+    hz, look = _across(spec), spec.beam.look_direction
+    ax.plot(hz, response.wng_db(beamformer, spec.acoustics.talker, hz, look), label=label)
     ax.plot(hz, spec.beam.wng_floor_db(hz), **LIMIT_STYLE)
     if label:
         ax.legend(fontsize=8)
@@ -235,9 +228,8 @@ def band_gain(
         ("Designed without recordings", check.unlearned),
     ):
         if each:
-            ax.plot(
-                each.bands_hz, each.level_db if speech_level else each.gain_db, ".-", label=name
-            )
+            values_db = each.level_db if speech_level else each.gain_db
+            ax.plot(each.bands_hz, values_db, ".-", label=name)
     ax.axhline(0, color="grey", linewidth=1)
     ax.legend(fontsize=8)
     log_frequency(ax)
@@ -247,9 +239,8 @@ def band_gain(
 
 
 def _across(spec: Spec, span_hz: Range | None = None) -> Floats:
-    return frequencies(
-        span_hz or spec.band_hz, int(np.clip(4 * spec.length, 400, 2000)), log=is_wide(spec.band_hz)
-    )
+    count = int(np.clip(4 * spec.length, 400, 2000))
+    return frequencies(span_hz or spec.band_hz, count, log=is_wide(spec.band_hz))
 
 
 def _named(name: str, distance_m: float | None) -> str:

@@ -69,10 +69,8 @@ def frequencies(span_hz: Range, count: int = 400, *, log: bool) -> Floats:
     """For a logarithmic axis they are fine at the top too, where long filters ripple."""
     if not log:
         return np.linspace(*span_hz, count)
-    low = min(max(span_hz[0], _LOWEST_HZ), span_hz[1])
-    return np.union1d(
-        np.geomspace(low, span_hz[1], count // 3), np.linspace(low, span_hz[1], count)
-    )
+    low, high = min(max(span_hz[0], _LOWEST_HZ), span_hz[1]), span_hz[1]
+    return np.union1d(np.geomspace(low, high, count // 3), np.linspace(low, high, count))
 
 
 def whole_spectrum_hz(band_hz: Range, sample_rate_hz: int) -> Range:

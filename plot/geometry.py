@@ -50,14 +50,7 @@ def mics(array: Array | Spec | Beamformer, ax: Axes | None = None) -> Axes:
         if abs(look[hidden]) < 0.95:
             x, y = 0.6 * max(extents.max() / 2, 1) * look[shown]
             start = places_cm.mean(axis=0)
-            ax.arrow(
-                start[0],
-                start[1],
-                x,
-                y,
-                width=np.hypot(x, y) / 40,
-                color="tab:green",
-            )
+            ax.arrow(start[0], start[1], x, y, width=np.hypot(x, y) / 40, color="tab:green")
             title += " and look direction"
         else:
             title += f", looking along {'−+'[int(look[hidden] > 0)]}{'xyz'[hidden]}"

@@ -17,15 +17,8 @@ from firbeam.core.analysis.regions import Region
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.cuts import Cut, CutName
 from firbeam.core.errors import InputError
-from firbeam.plot.drawing import (
-    HZ,
-    axes_or_new,
-    frequencies,
-    is_wide,
-    label,
-    log_frequency,
-    whole_spectrum_hz,
-)
+from firbeam.plot import drawing
+from firbeam.plot.drawing import HZ, axes_or_new, label
 from firbeam.plot.views import View
 
 _DEPTH_DB, _TOP_DB = -30, 3
@@ -142,27 +135,22 @@ def sphere(
 
 
 def draw_beampattern(view: View, cut: Cut, ax: Axes) -> Axes:
-    is_log = is_wide(view.band_hz)
-    hz = frequencies(
-        whole_spectrum_hz(view.band_hz, view.beamformer.sample_rate_hz), 300, log=is_log
-    )
+    is_log = drawing.is_wide(view.band_hz)
+    span_hz = drawing.whole_spectrum_hz(view.band_hz, view.beamformer.sample_rate_hz)
+    hz = drawing.frequencies(span_hz, 300, log=is_log)
     angles_deg = np.linspace(*cut.span_deg, 361)
     _shade(ax, angles_deg, hz, view.gain_db(hz, cut.directions(angles_deg)))
-    boxes = [(kind, each.hz, span) for kind, each in view.limits() for span in cut.spans_in(each)]
-    _outline(
-        ax,
-        [
-            (kind, np.take(span, [0, 1, 1, 0, 0]), np.take(band, [0, 0, 1, 1, 0]).clip(hz[0]))
-            for kind, band, span in boxes
-        ],
-        "lower left",
-    )
+    boxes = [
+        (kind, np.take(span, [0, 1, 1, 0, 0]), np.take(region.hz, [0, 0, 1, 1, 0]).clip(hz[0]))
+        for kind, region in view.limits()
+        for span in cut.spans_in(region)
+    ]
+    _outline(ax, boxes, "lower left")
     if is_log:
-        log_frequency(ax, "y")
+        drawing.log_frequency(ax, "y")
     label(ax, _title("Beampattern", view), cut.label, HZ)
-    _mark_angles(
-        ax, cut.span_deg, lowest_deg=0 if cut.name == "azimuth" and not cut.is_sideways else -180
-    )
+    is_level = cut.name == "azimuth" and not cut.is_sideways
+    _mark_angles(ax, cut.span_deg, lowest_deg=0 if is_level else -180)
     ax.set_ylim(hz[0], hz[-1])
     return ax
 
@@ -183,9 +171,8 @@ def draw_polar(view: View, cut: Cut, ax: Axes, hz: Floats | None = None) -> Axes
         ax.set(theta_offset=np.sign(cut.elevation_deg) * np.pi / 2)
     if cut.name == "elevation" or cut.is_sideways:
         ticks_deg = range(0, 360, 45)
-        ax.set_xticks(
-            np.radians(ticks_deg), [_signed(180 - (180 - each) % 360) + "°" for each in ticks_deg]
-        )
+        names = [_signed(180 - (180 - each) % 360) + "°" for each in ticks_deg]
+        ax.set_xticks(np.radians(ticks_deg), names)
     ax.tick_params(labelsize=8)
     ax.set_title(_title("Polar pattern in dB", view), fontsize=11)
     ax.legend(loc="center left", bbox_to_anchor=(1.1, 0.5), fontsize=8, frameon=False)
@@ -201,11 +188,8 @@ def draw_sphere(view: View, ax: Axes, hz: float | None = None) -> Axes:
     gain_db = view.gain_db(np.array([hz]), directions).reshape(len(elevation_deg), -1)
     _shade(ax, azimuth_deg, elevation_deg, gain_db)
     held = [(kind, each) for kind, each in view.limits() if each.hz[0] <= hz <= each.hz[1]]
-    _outline(
-        ax,
-        [(kind, *_border_deg(each, middle_deg)) for kind, each in held],
-        "lower left" if spec and spec.beam.look_elevation_deg > 0 else "upper left",
-    )
+    legend_at = "lower left" if spec and spec.beam.look_elevation_deg > 0 else "upper left"
+    _outline(ax, [(kind, *_border_deg(each, middle_deg)) for kind, each in held], legend_at)
     if spec:
         ax.plot(middle_deg, spec.beam.look_elevation_deg, "k+", clip_on=False)
     label(ax, _title(f"All directions at {hz:.0f} Hz", view), "Azimuth (°)", "Elevation (°)")
@@ -256,15 +240,8 @@ def _shade(ax: Axes, x: Floats, y: Floats, gain_db: Floats) -> None:
     ax.figure.colorbar(image, ax=ax, label="Gain (dB)", pad=0.02, extend="both")
     if np.isnan(gain_db).any():
         ax.set_facecolor("0.85")
-        ax.text(
-            0.99,
-            0.01,
-            "grey: not measured",
-            transform=ax.transAxes,
-            ha="right",
-            va="bottom",
-            size=8,
-        )
+        note = "grey: not measured"
+        ax.text(0.99, 0.01, note, transform=ax.transAxes, ha="right", va="bottom", size=8)
 
 
 def _outline(ax: Axes, borders: Iterable[tuple[str, Floats, Floats]], legend_at: Any) -> None:

@@ -1,6 +1,6 @@
 """Simulation results as figures. Each function takes results by the name of their design."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -25,27 +25,15 @@ _Result = TypeVar("_Result")
 
 def draw_far_field(results: Mapping[str, FarFieldResult]) -> Figure:
     """A row for each design: its pattern, cuts through it, its delay, and near sources if any."""
-    near = any(result.distances for result in results.values())
     titled = {f"{name}, simulated in free air": result for name, result in results.items()}
-    figure = new_figure(_PANEL_IN[0] * (3 + near), _PANEL_IN[1] * len(results))
-    for result, panels in _rows(figure, titled, 3 + near):
-        _draw_pattern(panels[0], result)
-        _draw_cuts(panels[1], result)
-        _draw_delay(panels[2], result)
-        if near:
-            _draw_approach(panels[3], result)
-    return figure
+    near = [_draw_approach] if any(result.distances for result in results.values()) else []
+    return _in_rows(titled, [_draw_pattern, _draw_cuts, _draw_delay, *near])
 
 
 def draw_mismatch(results: Mapping[str, MismatchResult]) -> Figure:
     """A row for each design: the envelope of its pattern, every unit, and each mic dead."""
     titled = {f"{name}: {describe_units(result)}": result for name, result in results.items()}
-    figure = new_figure(_PANEL_IN[0] * 3, _PANEL_IN[1] * len(results))
-    for result, panels in _rows(figure, titled, 3):
-        _draw_envelope(panels[0], result)
-        _draw_units(panels[1], result)
-        _draw_dead_mics(panels[2], result)
-    return figure
+    return _in_rows(titled, [_draw_envelope, _draw_units, _draw_dead_mics])
 
 
 def draw_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> Figure:
@@ -74,9 +62,8 @@ def draw_room(results: Mapping[str, RoomResult]) -> Figure:
     first, scores = next(iter(results.values())), room_scores(results)
     has_plan = not first.scene.is_measured
     figure = new_figure(13 + 3.5 * has_plan, max(3.4, 0.4 * len(scores)), describe_room(first))
-    *plan, band, sir, snr, stoi, estoi = figure.subplots(
-        1, 5 + has_plan, width_ratios=[1.5] * has_plan + [1] * 5
-    )
+    widths = [1.5] * has_plan + [1] * 5
+    *plan, band, sir, snr, stoi, estoi = figure.subplots(1, len(widths), width_ratios=widths)
     if has_plan:
         _draw_plan(plan[0], first)
     colours = ["tab:gray"] * (len(scores) - len(results)) + ["tab:blue"] * len(results)
@@ -97,13 +84,16 @@ def draw_room(results: Mapping[str, RoomResult]) -> Figure:
     return figure
 
 
-def _rows(
-    figure: Figure, results: Mapping[str, _Result], columns: int
-) -> Iterator[tuple[_Result, Sequence[Axes]]]:
+def _in_rows(
+    results: Mapping[str, _Result], panels: Sequence[Callable[[Axes, _Result], None]]
+) -> Figure:
+    figure = new_figure(_PANEL_IN[0] * len(panels), _PANEL_IN[1] * len(results))
     rows = figure.subfigures(len(results), 1, squeeze=False)[:, 0]
     for row, (title, result) in zip(rows, results.items(), strict=True):
         row.suptitle(title, fontweight="bold", parse_math=False)
-        yield result, row.subplots(1, columns)
+        for draw, axes in zip(panels, row.subplots(1, len(panels)), strict=True):
+            draw(axes, result)
+    return figure
 
 
 def _plain(name: str) -> str:
@@ -181,9 +171,8 @@ def _draw_approach(axes: Axes, result: FarFieldResult) -> None:
 
 def _draw_envelope(axes: Axes, result: MismatchResult) -> None:
     cut, turn_deg = _turn_axis(axes, result)
-    for hz, nominal, low, high in zip(
-        result.hz, result.pattern_db, *result.envelope_db, strict=True
-    ):
+    rows = zip(result.hz, result.pattern_db, *result.envelope_db, strict=True)
+    for hz, nominal, low, high in rows:
         [line] = axes.plot(turn_deg, nominal, linewidth=1, label=f"{hz:.0f} Hz")
         axes.fill_between(turn_deg, low, high, color=line.get_color(), alpha=0.25, lw=0)
     _gain_axis(axes, result.envelope_db[1])
@@ -197,10 +186,8 @@ def _draw_units(axes: Axes, result: MismatchResult) -> None:
     if values_db is None or nominal_db is None:
         values_db, nominal_db, quantity = result.min_wng_db, result.nominal.min_wng_db, "WNG (dB)"
     shown = slice(5000)  # more would only blacken the cloud
-    points_db, passes = (
-        np.array([result.ripple_db, values_db])[:, shown],
-        result.meets_limits[shown],
-    )
+    points_db = np.array([result.ripple_db, values_db])[:, shown]
+    passes = result.meets_limits[shown]
     for some, colour, name in ((passes, "tab:blue", "passes"), (~passes, "tab:gray", "fails")):
         axes.plot(*points_db[:, some], ".", color=colour, ms=5, alpha=0.5, mew=0, label=name)
     axes.plot(result.nominal.ripple_db, nominal_db, "k*", ms=10, label="perfect mics")

@@ -52,9 +52,8 @@ class Shoebox:
         with _settings(rir_hpf_enable=self.max_order > 0):
             for first in range(0, len(self.mics_m), _MICS_AT_ONCE):
                 mics_m = np.array(self.mics_m[first : first + _MICS_AT_ONCE])
-                responses += _listen(
-                    self._empty_room(), mics_m, np.array([self.source_m]), self.speed_of_sound_m_s
-                )[0]
+                room, sources_m = self._empty_room(), np.array([self.source_m])
+                responses += _listen(room, mics_m, sources_m, self.speed_of_sound_m_s)[0]
         return _window(responses, 0, max(map(len, responses)))
 
     def _empty_room(self) -> Any:

@@ -11,12 +11,8 @@ def on_bare_mics(beamformer: Beamformer) -> Beamformer:
     """The same taps, with a spec that judges them at the mics' positions in free air."""
     if (spec := beamformer.spec) is None or beamformer.acoustics.is_free_field:
         return beamformer
-    bare = spec.replace(
-        array=Array(beamformer.array.positions_m, stream=beamformer.array.stream),
-        recordings=None,
-        responses=None,
-        calibration=None,
-    )
+    array = Array(beamformer.array.positions_m, stream=beamformer.array.stream)
+    bare = spec.replace(array=array, recordings=None, responses=None, calibration=None)
     warn(
         "This simulation has bare, ideal mics, but the design was made on the "
         f"{beamformer.acoustics.talker.name} of a real array. `firbeam report` and `firbeam score` "

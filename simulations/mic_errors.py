@@ -33,9 +33,8 @@ class MicErrors:
         errors = np.random.default_rng([seed, trial]).uniform(-1, 1, (mics, 5))
         gain = from_db(tolerance.gain_db * errors[:, 0])
         phase = np.radians(tolerance.phase_deg * errors[:, 1])
-        return cls(
-            np.asarray(gain * np.exp(1j * phase), complex), tolerance.position_m * errors[:, 2:]
-        )
+        gains = np.asarray(gain * np.exp(1j * phase), complex)
+        return cls(gains, tolerance.position_m * errors[:, 2:])
 
     def colour(self, audio: Floats) -> Floats:
         """Apply the gains to (..., frames, mics), adding `RINGING_FRAMES` before and after."""

@@ -29,11 +29,7 @@ class Pool:
     client: Any = None
 
     def map(
-        self,
-        work: Callable[[_Job], _Result],
-        jobs: Iterable[_Job],
-        *,
-        processes: bool = False,
+        self, work: Callable[[_Job], _Result], jobs: Iterable[_Job], *, processes: bool = False
     ) -> Iterator[_Result]:
         """Results in the order of the jobs, so that sums do not depend on who did what.
 

@@ -46,23 +46,20 @@ class Learned(PackedModel):
 
     def noise_covariance(self, hz: Floats) -> Complexes:
         assert self.noise is not None
-        return np.asarray(
-            self._spectrum(self.noise, hz).conj() + _WHITE_NOISE * np.eye(self.noise.shape[1])
-        )
+        white = _WHITE_NOISE * np.eye(self.noise.shape[1])
+        return np.asarray(self._spectrum(self.noise, hz).conj() + white)
 
     def applied_to(self, model: Acoustics, look: Floats) -> Acoustics:
         """A model with its look direction, its noise or both replaced by what was learned."""
         model = replace(model, ideal_positions_m=None, is_learned=True)
         if self.noise is not None:
-            model = replace(
-                model, noise=self.noise_covariance, noise_span_s=self._span_s(self.noise)
-            )
+            span_s = self._span_s(self.noise)
+            model = replace(model, noise=self.noise_covariance, noise_span_s=span_s)
         if self.talker is not None:
             correction = partial(self._over_modelled, model.talker, look)
             ringing_s = self._span_s(self.talker)
-            model = replace(
-                model, talker=Corrected(model.talker, correction, "talker recording", ringing_s)
-            )
+            talker = Corrected(model.talker, correction, "talker recording", ringing_s)
+            model = replace(model, talker=talker)
         return model
 
     def _over_modelled(self, model: Propagation, look: Floats, hz: Floats) -> Complexes:

@@ -66,9 +66,8 @@ class MeasuredField(Propagation):
 
     def delays_s(self, directions: Floats) -> Floats:
         corners, weights = self.responses.sphere.corners(directions)
-        return np.asarray(
-            np.einsum("...c,...cm->...m", 1e-6 * weights, self.responses.delays_us[corners])
-        )
+        delays_us = self.responses.delays_us[corners]
+        return np.asarray(np.einsum("...c,...cm->...m", 1e-6 * weights, delays_us))
 
     def steering(self, hz: Floats, directions: Floats) -> Complexes:
         aligned = self._aligned(hz, directions)
@@ -83,11 +82,9 @@ class MeasuredField(Propagation):
     def diffuse_coherence(self, hz: Floats) -> Complexes:
         shares = self._diffuse[1]
         used = np.flatnonzero(shares > 1e-6)
-        coherence = []
+        coherence, delays_us = [], self.responses.delays_us[used]
         for part in np.array_split(hz, 1 + len(hz) * len(used) * self.responses.mics // _CHUNK):
-            delays = unit_phasors(
-                -2e-6 * np.pi * part[:, None, None] * self.responses.delays_us[used]
-            )
+            delays = unit_phasors(-2e-6 * np.pi * part[:, None, None] * delays_us)
             each = self.responses.spectra(part, used) * delays / self._unity(part)[..., None]
             coherence.append(each.mT * shares[used] @ each.conj())
         return np.concatenate(coherence)
@@ -141,9 +138,8 @@ class MeasuredField(Propagation):
             return "sphere", sphere.shares(everywhere, 180)
         elevation_deg = angles_deg(self.look[0])[1]
         if np.sum(np.abs(self.responses.angles_deg[:, 1] - elevation_deg) < 1) >= 3:
-            return "ring", sphere.shares(
-                towards(np.arange(0, 360, 0.05), elevation_deg), 2 * _NEAR_DEG
-            )
+            ring = towards(np.arange(0, 360, 0.05), elevation_deg)
+            return "ring", sphere.shares(ring, 2 * _NEAR_DEG)
         return "measured directions", sphere.shares(everywhere, _NEAR_DEG)
 
 

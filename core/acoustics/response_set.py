@@ -48,10 +48,8 @@ class ResponseSet(PackedModel):
     def ringing_s(self) -> float:
         """How long all but a thousandth of the energy lasts."""
         energy = np.cumsum(np.sum(self.impulses**2, axis=(0, 1)))
-        return (
-            float(np.ptp(np.searchsorted(energy, energy[-1] * np.array([5e-4, 1 - 5e-4]))))
-            / self.sample_rate_hz
-        )
+        ends = np.searchsorted(energy, energy[-1] * np.array([5e-4, 1 - 5e-4]))
+        return float(np.ptp(ends)) / self.sample_rate_hz
 
     @cached_property
     def polarity(self) -> Floats:
@@ -72,9 +70,8 @@ class ResponseSet(PackedModel):
             -(x + 1) * x * (x - 2) / 2,
             (x + 1) * x * (x - 1) / 6,
         )
-        return np.asarray(
-            sum(weight * table[row[:, None] + n, which] for n, weight in enumerate(lagrange, -1))
-        )
+        terms = (weight * table[row[:, None] + n, which] for n, weight in enumerate(lagrange, -1))
+        return np.asarray(sum(terms))
 
     @cached_property
     def _table(self) -> NDArray[np.complex64]:
@@ -84,7 +81,6 @@ class ResponseSet(PackedModel):
         table = np.empty((len(bins), *self.delays_us.shape), np.complex64)
         centring = np.exp(2j * np.pi * bins * (samples // 2) / (_OVERSAMPLING * samples))
         for direction, impulses in enumerate(self.impulses):
-            table[:, direction] = (
-                np.fft.fft(impulses, _OVERSAMPLING * samples)[:, bins] * centring
-            ).T
+            spectra = np.fft.fft(impulses, _OVERSAMPLING * samples)[:, bins]
+            table[:, direction] = (spectra * centring).T
         return table

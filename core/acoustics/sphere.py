@@ -28,9 +28,8 @@ class Sphere:
 
     def nearest(self, directions: Floats, count: int = 1) -> tuple[Floats, Indices]:
         """The angles in degrees to the nearest few, and their indices: (..., count) each."""
-        chords, indices = self._tree.query(
-            directions, range(1, min(count, len(self.directions)) + 1)
-        )
+        ranks = range(1, min(count, len(self.directions)) + 1)
+        chords, indices = self._tree.query(directions, ranks)
         return np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))), indices
 
     def corners(self, directions: Floats) -> tuple[Indices, Floats]:
@@ -47,9 +46,7 @@ class Sphere:
         order = np.argsort(-weights, axis=1)
         corners, weights = (np.take_along_axis(each, order, axis=1) for each in (corners, weights))
         weights /= weights.sum(axis=1, keepdims=True)
-        return np.reshape(corners, (*directions.shape[:-1], 3)), np.reshape(
-            weights, (*directions.shape[:-1], 3)
-        )
+        return np.reshape(corners, directions.shape), np.reshape(weights, directions.shape)
 
     def shares(self, probes: Floats, within_deg: float) -> Floats:
         """How much of some evenly spread directions each one interpolates, where one is near."""

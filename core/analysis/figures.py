@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,20 +12,11 @@ import numpy as np
 
 from firbeam.core.acoustics.propagation import Propagation, angles_deg
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.analysis import regions, sweep
+from firbeam.core.analysis import regions, response, sweep
 from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
 from firbeam.core.analysis.phase_errors import guaranteed_gain
 from firbeam.core.analysis.regions import Region
-from firbeam.core.analysis.response import (
-    Filters,
-    directivity_db,
-    filters,
-    group_delay_samples,
-    noise_gain_db,
-    response,
-    wng_db,
-    worst_gain,
-)
+from firbeam.core.analysis.response import Filters, worst_gain
 from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.spec import Spec
@@ -163,7 +154,10 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     earliest, latest = survey.delays()
     wng, wng_margin = survey.wng()
     noise, noise_margin = survey.noise_gain()
-    peak = peak_gain(beamformer)
+    peak, hz = peak_gain(beamformer), band_samples_hz(spec)
+    look = spec.beam.look_direction
+    directivity_db = response.directivity_db(beamformer, spec.acoustics.talker, hz, look)
+    error = survey.most(partial(passband_error, beamformer, spec), regions.passband(spec))
 
     guaranteed = "guaranteed " if spec.tolerance else ""
     talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
@@ -177,9 +171,8 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         lowest = _Found(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
         limits.append(lowest.at_least(f"{guaranteed}passband gain", MIN_GAIN_DB, talker))
     for number, (zone, found) in enumerate(zip(spec.passband, worst.loss, strict=True), 1):
-        limits.append(
-            found.at_most(f"{guaranteed}passband {number} loss", zone.max_loss_db, talker)
-        )
+        name = f"{guaranteed}passband {number} loss"
+        limits.append(found.at_most(name, zone.max_loss_db, talker))
     for number, (table, found) in enumerate(zip(spec.stopband, worst.attenuation, strict=True), 1):
         name = f"{guaranteed}stopband {number} attenuation"
         limits.append(found.at_least(name, table.min_attenuation_db, far))
@@ -188,11 +181,9 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     if math.isfinite(cap_db := spec.beam.max_gain_db):
         floor_db = float(spec.beam.wng_floor_db(noise_margin.point.hz)[0])
         limits.append(peak.at_most("peak gain", cap_db, far))
-        limits.append(
-            noise_margin.shifted(-floor_db).at_most(
-                "peak noise gain", cap_db - floor_db, "taps alone", aim=False
-            )
-        )
+        tightest = noise_margin.shifted(-floor_db)
+        limit = tightest.at_most("peak noise gain", cap_db - floor_db, "taps alone")
+        limits.append(replace(limit, azimuth_deg=None, elevation_deg=None))
     early, late = spec.delay_samples - latest.value, earliest.value - spec.delay_samples
     offset = _Found(max(early, late, 0.0), (latest if early > late else earliest).point)
     limits.append(offset.at_most("delay offset", DELAY_SLACK_SAMPLES, talker, unit="samples"))
@@ -204,10 +195,10 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         min_wng_db=wng.value,
         delay_samples=(earliest.value + latest.value) / 2,
         delay_deviation_samples=latest.value - earliest.value,
-        directivity_db=survey.mean_directivity_db(),
+        directivity_db=float(directivity_db.mean()),
         peak_gain_db=peak.value,
         peak_noise_gain_db=noise.value,
-        passband_error=survey.passband_error(),
+        passband_error=error.value,
         guaranteed_ripple_db=worst.ripple_db if spec.tolerance else None,
         guaranteed_attenuation_db=worst.attenuation_db if spec.tolerance else None,
         limits=tuple(limits),
@@ -221,7 +212,7 @@ def peak_gain(beamformer: Filters) -> _Found:
     far = beamformer.acoustics.far
     everywhere = regions.everywhere(far, beamformer.sample_rate_hz)
     grid = Grid.over(everywhere, beamformer, per_ripple=12, per_lobe=6)
-    return highest_gain(far, partial(filters, beamformer), [grid])
+    return highest_gain(far, partial(response.filters, beamformer), [grid])
 
 
 def highest_gain(
@@ -241,16 +232,15 @@ def wanted_response(spec: Spec, hz: Floats) -> Complexes:
     return np.asarray(np.exp(-2j * np.pi * hz * spec.delay_samples / spec.sample_rate_hz))
 
 
+def look_steering(spec: Spec, hz: Floats) -> Complexes:
+    """Each mic's response to the talker, shape (frequencies, mics)."""
+    return spec.acoustics.talker.steering(hz, spec.beam.look_direction)[:, 0]
+
+
 def passband_error(beamformer: Filters, spec: Spec, hz: Floats, directions: Floats) -> Floats:
     """|B - exp(-jωτ)|, the distance from a pure delay."""
-    wanted = wanted_response(spec, hz)[:, None]
-    return np.asarray(np.abs(response(beamformer, spec.acoustics.talker, hz, directions) - wanted))
-
-
-def look_directivity_db(beamformer: Filters, spec: Spec) -> Floats:
-    """Directivity for the spec's talker, at its `band_samples_hz`."""
-    hz, talker = band_samples_hz(spec), spec.acoustics.talker
-    return directivity_db(beamformer, talker, hz, spec.beam.look_direction)[:, 0]
+    beam = response.response(beamformer, spec.acoustics.talker, hz, directions)
+    return np.asarray(np.abs(beam - wanted_response(spec, hz)[:, None]))
 
 
 def band_samples_hz(spec: Spec) -> Floats:
@@ -273,27 +263,12 @@ class _Found:
     def below_unity_db(self) -> _Found:
         return _Found(-float(to_db(max(self.value, 0))), self.point)
 
-    def at_most(
-        self, name: str, required: float, model: str, *, unit: str = "dB", aim: bool = True
-    ) -> Limit:
-        azimuth, elevation = angles_deg(self.point.directions[0]) if aim else (None, None)
-        return Limit(
-            name,
-            unit,
-            False,
-            required,
-            self.value,
-            float(self.point.hz[0]),
-            azimuth,
-            elevation,
-            model,
-        )
+    def at_most(self, name: str, required: float, model: str, *, unit: str = "dB") -> Limit:
+        hz, angles = float(self.point.hz[0]), angles_deg(self.point.directions[0])
+        return Limit(name, unit, False, required, self.value, hz, *angles, model)
 
     def at_least(self, name: str, required: float, model: str) -> Limit:
-        angles = angles_deg(self.point.directions[0])
-        return Limit(
-            name, "dB", True, required, self.value, float(self.point.hz[0]), *angles, model
-        )
+        return replace(self.at_most(name, required, model), is_floor=True)
 
 
 @dataclass(frozen=True)
@@ -355,27 +330,20 @@ class _Survey:
         )
 
     def delays(self) -> tuple[_Found, _Found]:
-        delay = partial(group_delay_samples, self.beamformer, self.spec.acoustics.talker)
+        delay = partial(response.group_delay_samples, self.beamformer, self.spec.acoustics.talker)
         region = regions.passband(self.spec)
         return self.least(delay, region), self.most(delay, region)
 
     def wng(self) -> tuple[_Found, _Found]:
         """The lowest WNG, and the lowest WNG less its floor."""
-        wng = partial(wng_db, self.beamformer, self.spec.acoustics.talker)
+        wng = partial(response.wng_db, self.beamformer, self.spec.acoustics.talker)
         floor, region = self.spec.beam.wng_floor_db, regions.look(self.spec)
         margin = self.least(lambda hz, look: wng(hz, look) - floor(hz)[:, None], region)
         return self.least(wng, region), margin
 
     def noise_gain(self) -> tuple[_Found, _Found]:
         """The highest noise gain, and the highest noise gain plus the WNG floor."""
-        noise = partial(noise_gain_db, self.beamformer)
+        noise = partial(response.noise_gain_db, self.beamformer)
         floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec.sample_rate_hz)
         margin = self.most(lambda hz, _: noise(hz) + floor(hz)[:, None], region)
         return self.most(lambda hz, _: noise(hz), region), margin
-
-    def mean_directivity_db(self) -> float:
-        return float(look_directivity_db(self.beamformer, self.spec).mean())
-
-    def passband_error(self) -> float:
-        error = partial(passband_error, self.beamformer, self.spec)
-        return self.most(error, regions.passband(self.spec)).value

@@ -28,24 +28,21 @@ class ErrorBox(NamedTuple):
     def of(
         cls, field: Propagation, tolerance: Tolerance, hz: Floats, directions: Floats
     ) -> "ErrorBox":
-        chords = field.error_radii(
-            hz, directions, 1, np.radians(tolerance.phase_deg), tolerance.position_m
-        )
+        turn = np.radians(tolerance.phase_deg)
+        chords = field.error_radii(hz, directions, 1, turn, tolerance.position_m)
         chords = chords / np.maximum(np.abs(field.steering(hz, directions)), 1e-30)
         phase, gain = 2 * np.arcsin(np.minimum(chords / 2, 1)), from_db(tolerance.gain_db)
         least = np.minimum(np.cos(phase) / gain, np.cos(phase) * gain)
-        return cls(
-            (gain + least) / 2, (gain - least) / 2, gain * np.sin(np.minimum(phase, np.pi / 2))
-        )
+        across = gain * np.sin(np.minimum(phase, np.pi / 2))
+        return cls((gain + least) / 2, (gain - least) / 2, across)
 
 
 def is_mostly_phase(spec: Spec) -> bool:
     """Whether the box is the better bound. Near a talker, a displaced mic is off in gain too."""
     if (errors := spec.tolerance) is None:
         return False
-    if errors.position_m and (
-        spec.beam.distance_m or any(each.distance_m for each in spec.passband)
-    ):
+    is_near = spec.beam.distance_m or any(each.distance_m for each in spec.passband)
+    if errors.position_m and is_near:
         return False
     shift = 2 * np.pi * spec.band_hz[1] * errors.position_m / spec.speed_of_sound_m_s
     return bool(from_db(errors.gain_db) - 1 < (np.radians(errors.phase_deg) + shift) / 4)

@@ -27,12 +27,10 @@ def _unpack(value: Any) -> Floats:
             shape = [int(size) for size in value["shape"]]
             if not 0 < (count := math.prod(shape)) <= MAX_NUMBERS:
                 raise ValueError
-            data = zlib.decompressobj().decompress(
-                base64.b64decode(value["float32"]), 4 * count + 1
-            )
-            value = (
-                np.frombuffer(data, np.uint8).reshape(4, count).T.copy().view("<f4").reshape(shape)
-            )
+            packed = base64.b64decode(value["float32"])
+            data = zlib.decompressobj().decompress(packed, 4 * count + 1)
+            planes = np.frombuffer(data, np.uint8).reshape(4, count)
+            value = planes.T.copy().view("<f4").reshape(shape)
         except (KeyError, TypeError, ValueError, OverflowError, zlib.error):
             raise ValueError("is damaged. Design again, or restore the file") from None
     table = np.asarray(value)

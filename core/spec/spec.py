@@ -309,6 +309,11 @@ def _seen_from(folder: Path, file: Path) -> Path:
         return file.resolve()
 
 
+def with_beam(spec: Spec, **changes: Any) -> Spec:
+    """A copy with some keys of its `[beam]` changed."""
+    return spec.replace(beam=spec.beam.replace(**changes))
+
+
 def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
     """The file of mic positions that a spec's tables name, if they do."""
     match tables:

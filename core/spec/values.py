@@ -6,14 +6,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    TypeAdapter,
-)
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
 
 from firbeam.core.aliases import Range
 from firbeam.core.audio.channels import parse_channels
@@ -59,7 +53,7 @@ def _by_frequency(points: tuple[Range, ...]) -> tuple[Range, ...]:
 
 def _number_or_list(number: Any, listed: Any) -> PlainValidator:
     """Validate as one or the other, so that an error speaks only of the form that was used."""
-    forms = TypeAdapter(number), TypeAdapter(listed)
+    forms = pydantic.TypeAdapter(number), pydantic.TypeAdapter(listed)
     return PlainValidator(
         lambda value: forms[isinstance(value, list | tuple)].validate_python(value)
     )

@@ -82,9 +82,8 @@ class LeastNoise:
         shares = _band_shares(spec, program.hz)
         noise = program.noise_power(shares)
         slack_db = relaxed.solve(noise, lambda _: None).max()
-        return cls(
-            program.hz, shares, noise.value, float(shares @ program.directivity_db()), slack_db
-        )
+        directivity_db = float(shares @ program.directivity_db())
+        return cls(program.hz, shares, noise.value, directivity_db, slack_db)
 
     def gap_db(self, beamformer: Beamformer) -> float:
         noise = output_power(weights_of(beamformer, self.hz), beamformer.acoustics.noise(self.hz))
@@ -191,13 +190,9 @@ class _Relaxed:
 
     def cones(self, slack: Callable[[Constraint], cp.Expression]) -> list[cp.Constraint]:
         """`slack` returns a limit's looseness at each frequency."""
-        cones = [
-            cone
-            for limit, points in self.points.items()
-            for cone in limit.cones(
-                self.program, points, slack(limit)[self.program.index(points.hz)]
-            )
-        ]
+        cones = []
+        for limit, points in self.points.items():
+            cones += limit.cones(self.program, points, slack(limit)[self.program.index(points.hz)])
         return cones + self.program.ties
 
     def solve(

@@ -16,6 +16,7 @@ from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.mic_array import Array
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show, unwrap
+from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Stopband, Zone
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.explain import fights_nyquist, is_off_centre
@@ -132,9 +133,8 @@ def centre_array(spec: Spec) -> Ladder:
 
 def centre_delay(spec: Spec) -> Ladder:
     if spec.delay_samples != (middle := (spec.length - 1) / 2):
-        yield Change(
-            f"Centre the delay: delay_samples = {middle:g}", 0.005, _beam(delay_samples=middle)
-        )
+        text = f"Centre the delay: delay_samples = {middle:g}"
+        yield Change(text, 0.005, _beam(delay_samples=middle))
 
 
 def add_taps(spec: Spec) -> Ladder:
@@ -199,9 +199,8 @@ def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> Ladder
 
 
 def _towards(sector: Range, middle: float, part: float) -> Range:
-    return middle - round(part * ((middle - sector[0]) % 360)), middle + round(
-        part * ((sector[1] - middle) % 360)
-    )
+    before, after = (middle - sector[0]) % 360, (sector[1] - middle) % 360
+    return middle - round(part * before), middle + round(part * after)
 
 
 def _octaves(band_hz: Range) -> float:
@@ -214,7 +213,7 @@ def _top(**keys: Any) -> Callable[[Spec], Spec]:
 
 
 def _beam(**keys: Any) -> Callable[[Spec], Spec]:
-    return lambda spec: spec.replace(beam=spec.beam.replace(**keys))
+    return lambda spec: with_beam(spec, **keys)
 
 
 def _zone(name: str, **keys: Any) -> Callable[[Spec], Spec]:

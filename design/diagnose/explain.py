@@ -7,7 +7,7 @@ import numpy as np
 
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import regions
-from firbeam.core.analysis.figures import SLACK_DB, Limit, band_samples_hz
+from firbeam.core.analysis.figures import SLACK_DB, Limit, band_samples_hz, look_steering
 from firbeam.core.analysis.regions import Region
 from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.errors import UnmetSpecError
@@ -61,11 +61,8 @@ def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -
     verdict += f" and a delay of {spec.delay_samples:g} samples"
     if found:
         terms = "With a plain delay in the passband"
-        terms += (
-            ", and a cautious bound that lets all the mics' errors conspire"
-            if spec.tolerance
-            else ""
-        )
+        if spec.tolerance:
+            terms += ", and a cautious bound that lets all the mics' errors conspire"
         clash = _clash(found)
         return (
             f"{verdict}, but has no proof that none exists. {terms}, {clash[0].lower()}{clash[1:]} "
@@ -96,7 +93,7 @@ def fights_nyquist(spec: Spec) -> bool:
 
 def _too_few_mics(spec: Spec) -> str | None:
     hz = band_samples_hz(spec)
-    look = spec.acoustics.talker.steering(hz, spec.beam.look_direction)[:, 0]
+    look = look_steering(spec, hz)
     floor_db, most_db = spec.beam.wng_floor_db(hz), to_db(np.linalg.norm(look, axis=1))
     worst = (floor_db - most_db).round(9).argmax()
     if floor_db[worst] <= most_db[worst] + SLACK_DB:
@@ -159,11 +156,8 @@ def _blind_spot(spec: Spec) -> str | None:
     mirrored = passband.sampled(1) @ (np.eye(3) - 2 * np.outer(axes[2], axes[2]))
     for number, table in enumerate(spec.stopband, 1):
         is_deep = from_db(2 * SLACK_DB - table.min_attenuation_db) < lowest_gains(spec)[0]
-        if (
-            not is_deep
-            or table.distance_m != spec.beam.distance_m
-            or (table.distance_m and not is_about_origin)
-        ):
+        is_elsewhere = table.distance_m != spec.beam.distance_m
+        if not is_deep or is_elsewhere or (table.distance_m and not is_about_origin):
             continue
         for region in regions.zone(spec, table):
             if not ranges_meet(region.hz, passband.hz):

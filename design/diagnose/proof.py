@@ -74,9 +74,8 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
     for floor, highest in floors:
         noise = [_NoiseWithinWng(spec, highest)] if math.isfinite(highest) else []
         for region in floor.regions():
-            for azimuth, elevation in sorted(
-                set(product(region.azimuth_deg, region.elevation_deg))
-            ):
+            corners_deg = set(product(region.azimuth_deg, region.elevation_deg))
+            for azimuth, elevation in sorted(corners_deg):
                 corner = Region(region.hz, (azimuth,) * 2, (elevation,) * 2, region.axes)
                 yield [_Anchor(spec, floor.gain, floor, corner), *noise, *_ceilings(spec, highest)]
 
@@ -111,6 +110,4 @@ class _Anchor(PassbandFloor):
 class _NoiseWithinWng(InBandNoiseGain):
     """What the WNG floor implies, given the highest gain that the look direction may have."""
 
-    @property
-    def name(self) -> str:
-        return "the WNG floor"
+    name = WhiteNoiseGain.name

@@ -94,7 +94,7 @@ def caps(spec: Spec) -> list[Constraint]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Ripple(Constraint):
+class PassbandBound(Constraint):
     """One side of the ripple limit. Each side takes half of any margin or slack."""
 
     gain: Range
@@ -117,7 +117,7 @@ class _Ripple(Constraint):
         return 2 * side * _over_db(gain, self.gain[side > 0])
 
 
-class PassbandFloor(_Ripple):
+class PassbandFloor(PassbandBound):
     """|B| ≥ lowest gain, made convex by taking B along its expected phase."""
 
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
@@ -127,19 +127,15 @@ class PassbandFloor(_Ripple):
         if self.by_phase_errors:
             (real, _), (along, _) = program.error_box(points, self.field)
         else:
-            real, along = (
-                program.along_passband_phase(points, self.field),
-                program.spread(points, self.field),
-            )
+            real = program.along_passband_phase(points, self.field)
+            along = program.spread(points, self.field)
         return [real - along >= self.gain[0] * (1 - slack / 2)]
 
 
 class Audible(PassbandFloor):
     """Stands in for a missing ripple limit, so that silence cannot pass for a design."""
 
-    @property
-    def name(self) -> str:
-        return "any useful passband gain"
+    name = "any useful passband gain"
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +156,7 @@ class Loss(PassbandFloor):
         return regions.zone(self.spec, self.spec.passband[self.index])
 
 
-class PassbandCeiling(_Ripple):
+class PassbandCeiling(PassbandBound):
     """|B| ≤ highest gain."""
 
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
@@ -172,9 +168,8 @@ class PassbandCeiling(_Ripple):
             (real, imaginary), (along, across) = program.error_box(points, self.field)
             corners = [(real + along, across + side * imaginary) for side in (1, -1)]
             return [cone for corner in corners for cone in within(corner, highest)]
-        return within(
-            program.response(points, self.field), highest - program.spread(points, self.field)
-        )
+        radius = highest - program.spread(points, self.field)
+        return within(program.response(points, self.field), radius)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,10 +198,8 @@ class Attenuation(Constraint):
         return _over_db(gain, self._ceiling)
 
     def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
-        return within(
-            program.response(points, self.field),
-            self._ceiling * (1 + slack) - program.spread(points, self.field),
-        )
+        radius = self._ceiling * (1 + slack) - program.spread(points, self.field)
+        return within(program.response(points, self.field), radius)
 
     @property
     def _ceiling(self) -> float:
@@ -238,10 +231,7 @@ class GainCap(Constraint):
 
     name = "the gain cap"
     seed_per_lobe = 0
-
-    @property
-    def margin_db(self) -> float:
-        return 0.05
+    margin_db = 0.05
 
     @property
     def field(self) -> Propagation:
@@ -251,9 +241,8 @@ class GainCap(Constraint):
         return [regions.everywhere(self.field, self.spec.sample_rate_hz)]
 
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
-        return _over_db(
-            np.abs(response(found.beamformer, self.field, hz, directions)), self._ceiling
-        )
+        gain = np.abs(response(found.beamformer, self.field, hz, directions))
+        return _over_db(gain, self._ceiling)
 
     def cones(self, program: Program, points: Points, slack: cp.Expression) -> list[cp.Constraint]:
         return within(program.response(points, self.field), self._ceiling * (1 + slack))
@@ -267,14 +256,8 @@ class NoiseGainCap(Constraint):
     """‖H‖ ≤ the cap over √Γ_wng, from 0 Hz to Nyquist."""
 
     needs_all_weights = True
-
-    @property
-    def name(self) -> str:
-        return "the cap on noise gain"
-
-    @property
-    def margin_db(self) -> float:
-        return 0.05
+    name = "the cap on noise gain"
+    margin_db = 0.05
 
     def regions(self) -> list[Region]:
         return [regions.spectrum(self.spec.sample_rate_hz)]
@@ -295,9 +278,7 @@ class InBandNoiseGain(NoiseGainCap):
 
     gain: float = 1.0
 
-    @property
-    def margin_db(self) -> float:
-        return 0.01
+    margin_db = 0.01
 
     def regions(self) -> list[Region]:
         return [regions.look(self.spec)]

@@ -3,14 +3,19 @@
 import numpy as np
 
 from firbeam.core.aliases import Floats
-from firbeam.core.analysis.figures import wanted_response
+from firbeam.core.analysis.figures import look_steering, wanted_response
 from firbeam.core.dsp.covariance import outer
 from firbeam.design.problem.basis import Basis
-from firbeam.design.problem.objectives import Quadratic
+from firbeam.design.problem.objectives import LeastError, Objective, Quadratic
 
 OUT_OF_BAND_WEIGHT = 0.05  # with none, the gain there rises to the cap; more costs directivity
 _DISTORTION_PRICE = 3
 _OUT_OF_BAND_HISS = 0.5  # white noise, so that the filters are robust where no WNG floor holds
+
+
+def objective_for(basis: Basis) -> Objective:
+    """What the spec minimises. Flattening the group delay starts from the least error."""
+    return least_noise(basis) if basis.spec.minimize == "noise" else LeastError(basis)
 
 
 def least_noise(basis: Basis) -> Quadratic:
@@ -39,7 +44,7 @@ def _with_soft_edges(basis: Basis, hz: Floats, shares: Floats) -> Quadratic:
     low, high = spec.band_hz
     octaves = np.log2(np.maximum(low, hz).clip(min=1e-9) / np.minimum(hz, high).clip(min=1e-9))
     wanted = np.cos(np.pi / 2 * (octaves - 0.5).clip(0, 1)) ** 2 * wanted_response(spec, hz)
-    look = spec.acoustics.talker.steering(hz, spec.beam.look_direction)[:, 0]
+    look = look_steering(spec, hz)
     hiss = _OUT_OF_BAND_HISS * (octaves > 0)[:, None, None] * np.eye(spec.mics)
     r = np.conj(spec.acoustics.noise(hz) + hiss + _DISTORTION_PRICE * outer(look))
     p = _DISTORTION_PRICE * wanted.conj()[:, None] * look

@@ -63,9 +63,7 @@ class Error(Constraint):
 class PassbandError(Error):
     """|B - exp(-jωτ)|, for the worst mics within the spec's tolerance."""
 
-    @property
-    def margin_db(self) -> float:
-        return 0.0004
+    margin_db = 0.0004
 
     def size(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
         spec, beamformer = self.spec, found.beamformer
@@ -136,9 +134,8 @@ def _over_unknowns(basis: Basis, by_lag: Floats) -> Floats:
         gaps = np.einsum("ma,nb,mng->abg", left.patterns, right.patterns, by_gap, optimize=True)
         shape = left.modes, left.length, right.modes, right.length
         out = matrix[left.unknowns, right.unknowns].reshape(shape).swapaxes(1, 2)
-        for row, blocks in enumerate(
-            sliding_window_view(gaps, basis.spec.length, axis=2)[..., ::-1]
-        ):
-            is_plain = not (left.parity or basis.is_preconditioned)
+        toeplitz = sliding_window_view(gaps, basis.spec.length, axis=2)[..., ::-1]
+        is_plain = not (left.parity or basis.is_preconditioned)
+        for row, blocks in enumerate(toeplitz):
             out[row] = blocks if is_plain else left.shapes.T @ blocks.copy() @ right.shapes
     return matrix

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats, Indices
+from firbeam.core.analysis.figures import look_steering
 from firbeam.core.analysis.peaks import Points
 from firbeam.core.analysis.phase_errors import ErrorBox
 from firbeam.core.analysis.response import error_radii
@@ -83,12 +84,8 @@ class Program(ABC):
         centre, along, across = (each[:, 0] for each in box)
         steering = points.steering(field) / self._passband_phase(points)[:, None]
         middle = centre * steering @ self._mixing
-        index, look, (real, imaginary) = (
-            self.index(points.hz),
-            self._look_phases,
-            self._look_term_sizes,
-        )
-        turned = steering / look[index]
+        index, (real, imaginary) = self.index(points.hz), self._look_term_sizes
+        turned = steering / self._look_phases[index]
         cos, sin = np.abs(turned.real), np.abs(turned.imag)
 
         def half_size(own: Floats, other: Floats) -> cp.Expression:
@@ -117,9 +114,7 @@ class Program(ABC):
         hz = np.tile(self.hz, len(self._mixing))
         rows = np.repeat(self._mixing, len(self.hz), axis=0)
         sizes = cp.Variable(len(hz))
-        self.ties.append(
-            cp.SOC(sizes, cp.vstack([self._at(hz, rows.real), self._at(hz, rows.imag)]))
-        )
+        self.ties += within((self._at(hz, rows.real), self._at(hz, rows.imag)), sizes)
         return sizes
 
     @cached_property
@@ -167,9 +162,8 @@ class FreeProgram(Program):
     def directivity_db(self) -> Floats:
         """Of the solution, at each frequency."""
         filters = (self._mixing @ self._variables.value.reshape(-1, len(self.hz))).T
-        talker = self.spec.acoustics.talker
-        look = talker.steering(self.hz, self.spec.beam.look_direction)[:, 0]
-        return array_gain_db(filters.conj(), look, talker.diffuse_coherence(self.hz))
+        diffuse = self.spec.acoustics.talker.diffuse_coherence(self.hz)
+        return array_gain_db(filters.conj(), look_steering(self.spec, self.hz), diffuse)
 
     def _apply(self, rows: sparse.csr_array) -> cp.Expression:
         return rows @ self._variables
@@ -177,9 +171,8 @@ class FreeProgram(Program):
     def _passband_phase(self, points: Points) -> Complexes:
         if self._centre_mic is None:
             return super()._passband_phase(points)
-        return np.asarray(
-            np.exp(1j * np.angle(points.steering(self.spec.acoustics.talker)[:, self._centre_mic]))
-        )
+        at_mic = points.steering(self.spec.acoustics.talker)[:, self._centre_mic]
+        return np.asarray(np.exp(1j * np.angle(at_mic)))
 
 
 def within(

@@ -65,10 +65,8 @@ def mic_order(source: Spec, target: Spec) -> Indices | None:
 
 def _mirrors(spec: Spec) -> Iterator[Indices]:
     """Each mic's image in the upright plane through the look direction, and in the horizon."""
-    for normal, side, up in (
-        (towards(spec.beam.look_azimuth_deg + 90), -1, 1),
-        (towards(0, 90), 1, -1),
-    ):
+    sideways, upward = towards(spec.beam.look_azimuth_deg + 90), towards(0, 90)
+    for normal, side, up in ((sideways, -1, 1), (upward, 1, -1)):
         images = _images(spec, np.eye(3) - 2 * np.outer(normal, normal))
         if images is not None and _demands(spec, side, up) == _demands(spec, 1, 1):
             yield images
@@ -87,9 +85,8 @@ def _demands(spec: Spec, side: int, up: int) -> set[tuple[float, ...]]:
     for zone in spec.zones.values():  # a cone has every symmetry that the look direction has
         level_db = zone.max_loss_db if isinstance(zone, Passband) else -1 - zone.min_attenuation_db
         demand = level_db, zone.distance_m or 0, *spec.zone_band_hz(zone)
-        boxes |= {
-            box(each, spec.zone_elevation_deg(zone), *demand) for each in zone.angles_deg or ()
-        }
+        elevation_deg = spec.zone_elevation_deg(zone)
+        boxes |= {box(each, elevation_deg, *demand) for each in zone.angles_deg or ()}
     return boxes
 
 

@@ -15,15 +15,9 @@ from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.lengths import ample_taps
 from firbeam.design.preparation import prepare
+from firbeam.design.problem import constraints
 from firbeam.design.problem.basis import Basis
-from firbeam.design.problem.constraints import (
-    Constraint,
-    Distortionless,
-    InBandNoiseGain,
-    attenuations,
-    caps,
-    losses,
-)
+from firbeam.design.problem.constraints import Constraint, Distortionless, InBandNoiseGain, caps
 from firbeam.design.problem.fitting import fitted
 from firbeam.design.problem.objectives import LeastError, Quadratic
 from firbeam.design.solve.exchange import best_of, iterates
@@ -61,7 +55,7 @@ def baseline(spec: Spec, name: str) -> Beamformer:
 def _distortionless(spec: Spec) -> Beamformer:
     """The paper's design C: least error, with unity gain in the look direction."""
     basis = sized_basis(spec)
-    limits = [*_unity_look(spec), *losses(spec), *attenuations(spec)]
+    limits = [*_unity_look(spec), *constraints.losses(spec), *constraints.attenuations(spec)]
     return best_of(iterates(basis, limits, LeastError(basis))).solution.beamformer
 
 
@@ -87,12 +81,9 @@ def _unity_look(spec: Spec) -> list[Constraint]:
 def _squared_error(basis: Basis) -> Quadratic:
     """Σ |B - B_d|², with equal weight for each Hz and each degree of azimuth."""
     spec, acoustics = basis.spec, basis.spec.acoustics
-    stops = [
-        (region, spec.zone_field(table), 0)
-        for table in spec.stopband
-        for region in regions.zone(spec, table)
-    ]
-    wishes = [(regions.passband(spec), acoustics.talker, 1), *stops]
+    wishes = [(regions.passband(spec), acoustics.talker, 1)]
+    for table in spec.stopband:
+        wishes += [(region, spec.zone_field(table), 0) for region in regions.zone(spec, table)]
     all_hz, r, p, total = [], [], [], 0.0
     for region, field, gain in wishes:
         hz = np.linspace(*region.hz, 4 * spec.length + 32)

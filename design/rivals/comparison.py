@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firbeam.core.analysis.figures import band_samples_hz
+from firbeam.core.analysis.figures import band_samples_hz, look_steering
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.covariance import array_gain_db, robust_mvdr
 from firbeam.core.spec import Spec
@@ -63,10 +63,7 @@ def compare(beamformer: Beamformer) -> Comparison:
     spec, own_db = spec_of(beamformer), beamformer.figures.directivity_db
     hz, talker = band_samples_hz(spec), spec.acoustics.talker
     with one_blas_thread():
-        look, diffuse = (
-            talker.steering(hz, spec.beam.look_direction)[:, 0],
-            talker.diffuse_coherence(hz),
-        )
+        look, diffuse = look_steering(spec, hz), talker.diffuse_coherence(hz)
         summed_db, best_db = (
             float(array_gain_db(weights, look, diffuse).mean())
             for weights in (look, robust_mvdr(look, diffuse, spec.beam.wng_floor_db(hz)))
@@ -83,18 +80,12 @@ def _costliest(beamformer: Beamformer) -> tuple[str, float]:
     def bound_db(spec: Spec) -> float:
         """Never less than the design has, which may have found a better phase than the bound's."""
         found = LeastNoise.of(spec, limits(spec, gain=gain_range(figures)))
-        return (
-            max(found.directivity_db, figures.directivity_db)
-            if found.slack_db < 0.05
-            else figures.directivity_db
-        )
+        is_feasible = found.slack_db < 0.05
+        return max(found.directivity_db if is_feasible else -np.inf, figures.directivity_db)
 
     whole_db = bound_db(spec)
-    own = (
-        f"the length of {spec.length} taps"
-        if spec.minimize == "noise"
-        else f'minimize = "{spec.minimize}"'
-    )
+    is_noise = spec.minimize == "noise"
+    own = f"the length of {spec.length} taps" if is_noise else f'minimize = "{spec.minimize}"'
     gains_db = {name: bound_db(eased) - whole_db for name, eased in _without_each_limit(spec)}
     gains_db[own] = whole_db - figures.directivity_db
     name = max(gains_db, key=gains_db.__getitem__)
@@ -108,10 +99,8 @@ def _without_each_limit(spec: Spec) -> Iterator[tuple[str, Spec]]:
         yield "the flat passband across passband_deg", spec.replace(beam=on_axis)
     for name, zone in spec.zones.items():
         kind = name.split()[0]
-        yield (
-            name,
-            spec.replace(**{kind: [each for each in getattr(spec, kind) if each is not zone]}),
-        )
+        others = [each for each in getattr(spec, kind) if each is not zone]
+        yield name, spec.replace(**{kind: others})
     if spec.tolerance:
         yield "the tolerance", spec.replace(tolerance=None)
     if np.isfinite(beam.max_gain_db):

@@ -14,7 +14,7 @@ import numpy as np
 from firbeam.core.analysis.peaks import Points
 from firbeam.core.errors import warn
 from firbeam.design.problem.basis import Basis
-from firbeam.design.problem.constraints import Constraint, PassbandCeiling, PassbandFloor
+from firbeam.design.problem.constraints import Constraint, PassbandBound
 from firbeam.design.problem.objectives import LeastError, Objective
 from firbeam.design.problem.program import NEPERS_PER_DB, Solution
 from firbeam.design.problem.sampling import Sample, seed_frequencies
@@ -101,9 +101,8 @@ def iterates(
         worst, excess_db = max(excess.items(), key=lambda each: each[1])
         is_level = not error or error.update(found, -error.constraint.margin_db, prune=prune) <= 0
         is_optimal = objective.is_convex and is_level and excess_db <= allowed_db
-        iterate = Iterate(
-            found, excess_db, objective.score(found), is_optimal, worst.constraint.name
-        )
+        score = objective.score(found)
+        iterate = Iterate(found, excess_db, score, is_optimal, worst.constraint.name)
         is_ending = is_optimal or (objective.is_convex and number == MAX_ROUNDS - 2)
         is_confirming = confirm and is_fast and is_ending and not iterate.meets_limits
         yield iterate
@@ -128,12 +127,8 @@ class _Rounds:
     def solve(self, around: Solution | None, *, with_margins: bool, is_fast: bool) -> Solution:
         points = {sample: at for sample in self._samples if len(at := sample.points)}
         weights = self._basis.mixing.shape[1]
-        rows_hz = np.concatenate(
-            [
-                np.repeat(at.hz, weights if sample.constraint.needs_all_weights else 2)
-                for sample, at in points.items()
-            ]
-        )
+        heights = {each: weights if each.constraint.needs_all_weights else 2 for each in points}
+        rows_hz = np.concatenate([np.repeat(at.hz, heights[each]) for each, at in points.items()])
         if is_fast:
             program = FastProgram(self._basis, rows_hz, around, self._warm_start)
             try:
@@ -174,5 +169,5 @@ def _lead_db(sample: Sample, with_margins: bool) -> float:
 
 def _is_likely_to_bind(limit: Constraint, objective: Objective) -> bool:
     """Least error keeps the ripple low by itself, so that limit then starts with no points."""
-    is_ripple = isinstance(limit, PassbandFloor | PassbandCeiling)
+    is_ripple = isinstance(limit, PassbandBound)
     return limit.seed_per_lobe > 0 and not (is_ripple and isinstance(objective, LeastError))

@@ -68,9 +68,7 @@ def delay_gradient(beamformer: Beamformer, points: Points, distance_m: float | N
 class DelayError(Error):
     """|τ - τ_d|, which its cones linearise around the round's starting point."""
 
-    @property
-    def margin_db(self) -> float:
-        return 0.0
+    margin_db = 0.0
 
     def signed(self, beamformer: Beamformer, hz: Floats, directions: Floats) -> Floats:
         delay = group_delay_samples(beamformer, self.field, hz, directions)

@@ -41,24 +41,20 @@ class TapSpaceProgram:
         self._weight_map, self._hessian = weight_map, hessian
         size, (weights, frequencies) = weight_map.size, weight_map.shape
         first_weight = len(data.slope) - weights * frequencies
-        cone_frequencies, helper_frequencies = _frequency_indices(
-            data, size, first_weight, frequencies
-        )
+        cone_bins, helper_bins = _frequency_indices(data, size, first_weight, frequencies)
 
-        border, own = (
-            np.flatnonzero(each) for each in (helper_frequencies < 0, helper_frequencies >= 0)
-        )
-        ranks = _ranks(helper_frequencies[own])
+        border, own = np.flatnonzero(helper_bins < 0), np.flatnonzero(helper_bins >= 0)
+        ranks = _ranks(helper_bins[own])
         self._own = int(ranks.max(initial=-1)) + 1
         self._shared = size + len(border)
         count = self._shared + frequencies * self._own
         self.places = np.arange(first_weight)  # of the data's unknowns and helpers
         self.places[size + border] = size + np.arange(len(border))
-        self.places[size + own] = self._shared + helper_frequencies[own] * self._own + ranks
+        self.places[size + own] = self._shared + helper_bins[own] * self._own + ranks
         self._is_unused = ~np.isin(np.arange(self._shared, count), self.places)
         columns = np.concatenate([self.places, count + np.arange(weights * frequencies)])
 
-        is_wide = cone_frequencies == _NONE
+        is_wide = cone_bins == _NONE
         is_wide_row = np.repeat(is_wide, data.cone_sizes)
         self.cones = Cones(data.cone_sizes[np.argsort(is_wide, kind="stable")])
         self.limits = data.limits[np.argsort(is_wide_row, kind="stable")]
@@ -68,9 +64,8 @@ class TapSpaceProgram:
         self._wide = wide[:, : self._shared].toarray()
         on_weights = wide[:, count:]
         for row in np.flatnonzero(np.diff(on_weights.indptr)):
-            self._wide[row, :size] += weight_map.unknowns(
-                on_weights[[row]].toarray().reshape(weights, -1)
-            )
+            dense = on_weights[[row]].toarray().reshape(weights, -1)
+            self._wide[row, :size] += weight_map.unknowns(dense)
         self._wide_cones = _WideCones(self._wide, data.cone_sizes[is_wide])
 
         self.slope = np.zeros(count)
@@ -80,17 +75,12 @@ class TapSpaceProgram:
         self._curvature = data.curvature[shared][:, shared].tocoo()
 
         # A block's columns are the weights, the border, and then the frequency's own helpers.
-        slots = np.concatenate(
-            [
-                weights + np.arange(-size, len(border)),
-                weights + len(border) + np.tile(np.arange(self._own), frequencies),
-                np.repeat(np.arange(weights), frequencies),
-            ]
-        )
+        shared_slots = weights + np.arange(-size, len(border))
+        own_slots = weights + len(border) + np.tile(np.arange(self._own), frequencies)
+        weight_slots = np.repeat(np.arange(weights), frequencies)
+        slots = np.concatenate([shared_slots, own_slots, weight_slots])
         local = _moved(self._narrow, slots, weights + len(border) + self._own).toarray()
-        self._blocks = _Blocks(
-            local, data.cone_sizes[~is_wide], cone_frequencies[~is_wide], frequencies
-        )
+        self._blocks = _Blocks(local, data.cone_sizes[~is_wide], cone_bins[~is_wide], frequencies)
         self._matrix = np.zeros((self._shared, self._shared))
 
     def curvature(self, y: Floats) -> Floats:
@@ -105,11 +95,9 @@ class TapSpaceProgram:
         return np.concatenate([narrow, self._wide @ y[: self._shared]])
 
     def columns(self, z: Floats) -> Floats:
-        narrow = self._narrow.shape[0]
+        narrow, weight_map = self._narrow.shape[0], self._weight_map
         result, weights = np.split(self._narrow_transposed @ z[:narrow], [len(self.slope)])
-        result[: self._weight_map.size] += self._weight_map.unknowns(
-            weights.reshape(self._weight_map.shape)
-        )
+        result[: weight_map.size] += weight_map.unknowns(weights.reshape(weight_map.shape))
         result[: self._shared] += z[narrow:] @ self._wide
         return result
 
@@ -161,9 +149,8 @@ class TapSpaceProgram:
         size, weights = weight_map.size, weight_map.shape[0]
         weight_map.fill_gram(blocks, matrix[:size, :size])
         for column in range(self._shared - size):
-            matrix[:size, size + column] = weight_map.unknowns(
-                blocks[:, :weights, weights + column].T
-            )
+            coupling = blocks[:, :weights, weights + column].T
+            matrix[:size, size + column] = weight_map.unknowns(coupling)
         matrix[size:, size:] = blocks[:, weights:, weights:].sum(axis=0)
         if self._hessian is not None:
             for first in range(0, size, _STRIP):
@@ -211,9 +198,8 @@ class _Blocks:
         starts = np.empty(frequencies, dtype=int)
         starts[order] = np.cumsum(padded[order]) - padded[order]
         self._batches = [(np.flatnonzero(padded == each), each) for each in np.unique(padded)]
-        self._row_places, self._cone_places = np.split(
-            starts[indices] + _ranks(indices), [len(rows)]
-        )
+        places = starts[indices] + _ranks(indices)
+        self._row_places, self._cone_places = np.split(places, [len(rows)])
         self._stack = np.zeros((padded.sum(), rows.shape[1]))
         self._stack[self._row_places] = rows
         self._scales = np.ones(len(self._stack))
@@ -243,20 +229,19 @@ def _frequency_indices(
     labels[first_weight:] = np.arange(len(labels) - first_weight) % frequencies
     ignored = np.zeros(len(labels), dtype=bool)
     ignored[size:first_weight] = True
-    cone_frequencies = _common(touched, labels, ignored)
+    cone_bins = _common(touched, labels, ignored)
     by_helper = touched[:, size:first_weight].T.tocsr()
-    helper_frequencies = _common(by_helper, cone_frequencies, np.zeros(cones.count, dtype=bool))
-    helper_frequencies[np.diff(data.curvature.indptr)[size:first_weight] > 0] = _NONE
-    return cone_frequencies, helper_frequencies
+    helper_bins = _common(by_helper, cone_bins, np.zeros(cones.count, dtype=bool))
+    helper_bins[np.diff(data.curvature.indptr)[size:first_weight] > 0] = _NONE
+    return cone_bins, helper_bins
 
 
 def _common(matrix: sparse.csr_array, labels: Indices, ignored: np.ndarray) -> Indices:
     """For each row, the label that all its columns share, if they do."""
     filled = np.flatnonzero(np.diff(matrix.indptr))
     starts, result = matrix.indptr[filled], np.full(matrix.shape[0], _NONE)
-    lowest = np.minimum.reduceat(
-        np.where(ignored, labels.max() + 1, labels)[matrix.indices], starts
-    )
+    above_all = labels.max() + 1
+    lowest = np.minimum.reduceat(np.where(ignored, above_all, labels)[matrix.indices], starts)
     highest = np.maximum.reduceat(np.where(ignored, _NONE, labels)[matrix.indices], starts)
     result[filled] = np.where(lowest == highest, lowest, _NONE)
     return result

@@ -41,9 +41,8 @@ def sized_basis(spec: Spec, gram_floor: float = 1e-4) -> Basis:
 def status(spec: Spec, number: int, iterate: Iterate) -> str:
     """A line of progress for after round `number`: the round that now runs, and how things are."""
     missed = f"{iterate.worst_limit} missed by {iterate.excess_db:.3f} dB"
-    state = (
-        f"{spec.minimize} {iterate.score:.3g}, {'limits met' if iterate.meets_limits else missed}"
-    )
+    verdict = "limits met" if iterate.meets_limits else missed
+    state = f"{spec.minimize} {iterate.score:.3g}, {verdict}"
     if iterate.is_optimal and iterate.meets_limits:
         return f"round {number} was the last: {state}"
     return f"round {number + 1}, from {state}"

@@ -61,17 +61,13 @@ def draw_bank(beams: Sequence[Beamformer], bank: BankFigures) -> Figure:
     low_hz, high_hz = specs[0].band_hz
     hz = np.linspace(low_hz, high_hz, 241)
     azimuth_deg = np.linspace(0, 180 if is_half else 360, 361)
-    gains_db = np.array(
-        [
-            talker_gains_db(beam, hz, towards(azimuth_deg, spec.beam.look_elevation_deg))
-            for beam, spec in zip(beams, specs, strict=True)
-        ]
-    )
+    circles = [towards(azimuth_deg, spec.beam.look_elevation_deg) for spec in specs]
+    pairs = zip(beams, circles, strict=True)
+    gains_db = np.array([talker_gains_db(beam, hz, circle) for beam, circle in pairs])
     colours = colormaps["tab10" if len(beams) <= 10 else "tab20"].colors  # type: ignore[attr-defined]
     figure = new_figure(13, 7.4 if is_half else 8.6, bank_summary(beams))
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(0.7 if is_half else 1, 1))[
-        :, 0
-    ]
+    heights = 0.7 if is_half else 1, 1
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
     polars = top.subplots(1, 3, subplot_kw={"projection": "polar"})
     for axes, row in zip(polars, (30, 100, 240), strict=True):
         axes.set_prop_cycle(color=colours)

@@ -24,8 +24,7 @@ from firbeam.core.errors import warn
 from firbeam.core.files.output import check_output, whole_file
 from firbeam.core.files.schema import nearest
 from firbeam.runtime.amplification import warn_if_amplifying
-from firbeam.runtime.export.ffmpeg import ffmpeg_command
-from firbeam.runtime.export.programs import shell_command, wireplumber_version
+from firbeam.runtime.export.programs import ffmpeg_command, shell_command, wireplumber_version
 from firbeam.runtime.export.q15 import Q15, in_whole_vectors
 
 _TAPS_ALONE = ("csv", "txt", "minidsp", "npy", "mat", "c")
@@ -245,11 +244,8 @@ def _mat(job: _Job) -> Exported:
 
     # All doubles, because MATLAB rounds any arithmetic that has an integer in it.
     keys = "taps", "positions_m", "sample_rate_hz", "delay_samples", "speed_of_sound_m_s"
-    variables = {
-        key: np.asarray(getattr(job.beam, key), float)
-        for key in keys
-        if getattr(job.beam, key) is not None
-    }
+    values = {key: getattr(job.beam, key) for key in keys}
+    variables = {key: np.asarray(each, float) for key, each in values.items() if each is not None}
     job.contents[job.path] = _saved(savemat, variables)
     return job.done()
 
@@ -296,19 +292,15 @@ def _pipewire(job: _Job) -> Exported:
         unmixed = [*unmixed[_PIPEWIRE_MIXER_INPUTS:], mixer]
     taps_path = job.beside("-taps.wav", _taps_wav(job.beam))
     version = wireplumber_version() if job.device else None
-    job.render(
-        "pipewire.conf",
-        taps_path=taps_path,
-        mixers=mixers,
-        identifier=job.identifier,
-        can_wait=version and version >= (0, 5),
-    )
+    can_wait = version and version >= (0, 5)
+    graph = {"taps_path": taps_path, "mixers": mixers}
+    job.render("pipewire.conf", **graph, identifier=job.identifier, can_wait=can_wait)
     if not job.device:
         warn(
             "With no --device, PipeWire feeds the beam from whichever microphone is the default. "
             "Give the array's node name, from `pw-cli ls Node`."
         )
-    elif version and version < (0, 5):
+    elif version and not can_wait:
         warn(
             "WirePlumber 0.4 cannot wait for the array, so it removes the virtual microphone "
             "whenever the array is away. Start it after the array, as the file's first lines say."

@@ -39,6 +39,5 @@ class Q15:
                 break
         # Each tap's rounding can add to the error, and each filter truncates its output.
         max_error = float(np.abs(steps * step - taps).sum() + mics * step)
-        return cls(
-            in_whole_vectors(steps, np.int16).astype(np.int64), shift, steps * step, max_error
-        )
+        padded = in_whole_vectors(steps, np.int16).astype(np.int64)
+        return cls(padded, shift, steps * step, max_error)

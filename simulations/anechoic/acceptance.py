@@ -1,31 +1,39 @@
 """The ripple, loss and attenuation by which a simulated array passes or fails."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.figures import Figures
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
+from firbeam.simulations.anechoic.chamber import Layout, Patch
 
 
-def ripple_of(passband: Complexes) -> float:
-    gain = np.abs(passband)
-    return float(to_db(gain.max()) - to_db(gain.min()))
+class Gains(NamedTuple):
+    """The figures that are judged."""
 
+    ripple_db: float
+    attenuation_db: tuple[float, ...]  # for each stopband
+    loss_db: tuple[float, ...]  # for each `[[passband]]`
 
-def attenuation_of(stopbands: Iterable[Complexes]) -> tuple[float, ...]:
-    return tuple(-float(to_db(np.abs(each).max())) for each in stopbands)
+    @classmethod
+    def measure(cls, layout: Layout, beam: Callable[[Patch], Complexes]) -> Self:
+        def gains(patch: Patch) -> Floats:
+            return np.abs(beam(patch))
 
-
-def loss_of(passbands: Iterable[Complexes]) -> tuple[float, ...]:
-    return tuple(-float(to_db(np.abs(each).min())) for each in passbands)
+        passband = gains(layout.passband)
+        return cls(
+            float(to_db(passband.max()) - to_db(passband.min())),
+            tuple(-float(to_db(gains(each).max())) for each in layout.stopbands),
+            tuple(-float(to_db(gains(each).min())) for each in layout.passbands),
+        )
 
 
 def wng_of(look: Complexes, filters: Complexes) -> float:
@@ -56,56 +64,35 @@ class Acceptance:
             raise InputError(f"The attenuation limit is {min_attenuation_db:g}. Give a number.")
         if max_loss_db is not None and not 0 <= max_loss_db < math.inf:
             raise InputError(f"The loss limit is {max_loss_db:g} dB. Give 0 or more.")
-        return cls(
-            max_ripple_db or spec.max_ripple_db or math.inf,
-            tuple(
-                each.min_attenuation_db if min_attenuation_db is None else min_attenuation_db
-                for each in spec.stopband
-            ),
-            tuple(
-                each.max_loss_db if max_loss_db is None else max_loss_db for each in spec.passband
-            ),
-        )
+        stops_db = tuple(_given_or(min_attenuation_db, z.min_attenuation_db) for z in spec.stopband)
+        losses_db = tuple(_given_or(max_loss_db, z.max_loss_db) for z in spec.passband)
+        return cls(max_ripple_db or spec.max_ripple_db or math.inf, stops_db, losses_db)
 
-    def eased(
-        self,
-        by_db: float,
-        ripple_db: float,
-        attenuation_db: Iterable[float],
-        predicted: Figures,
-        loss_db: Iterable[float] = (),
-    ) -> Self:
+    def eased(self, by_db: float, simulated: Gains, predicted: Figures) -> Self:
         """Loosen by `by_db`, and by as much as the simulated figures are worse than the exact ones.
 
         An optimal design sits on its limits, so the simulator's own small error must not fail it.
         """
-        leaks_db = np.maximum(np.subtract(predicted.attenuation_db, list(attenuation_db)), 0)
-        dips_db = np.maximum(np.subtract(list(loss_db), predicted.loss_db), 0)
+        leaks_db = np.maximum(np.subtract(predicted.attenuation_db, simulated.attenuation_db), 0)
+        dips_db = np.maximum(np.subtract(simulated.loss_db, predicted.loss_db), 0)
         return type(self)(
-            self.max_ripple_db + by_db + max(ripple_db - predicted.ripple_db, 0),
+            self.max_ripple_db + by_db + max(simulated.ripple_db - predicted.ripple_db, 0),
             tuple(np.subtract(self.min_attenuation_db, by_db + leaks_db)),
             tuple(np.add(self.max_loss_db, by_db + dips_db)),
         )
 
-    def ripple_holds(self, ripple_db: float | Floats) -> NDArray[np.bool_]:
-        return np.asarray(np.less_equal(ripple_db, self.max_ripple_db))
-
-    def stopbands_hold(self, attenuation_db: tuple[float, ...] | Floats) -> NDArray[np.bool_]:
-        """The stopbands are on the last axis."""
-        return np.asarray(np.greater_equal(attenuation_db, self.min_attenuation_db).all(axis=-1))
-
-    def passbands_hold(self, loss_db: tuple[float, ...] | Floats) -> NDArray[np.bool_]:
-        """The passbands are on the last axis."""
-        return np.asarray(np.less_equal(loss_db, self.max_loss_db).all(axis=-1))
-
     def holds(
-        self,
-        ripple_db: float | Floats,
-        attenuation_db: tuple[float, ...] | Floats,
-        loss_db: tuple[float, ...] | Floats = (),
+        self, ripple_db: ArrayLike, stops_db: ArrayLike, loss_db: ArrayLike
     ) -> NDArray[np.bool_]:
-        return (
-            self.ripple_holds(ripple_db)
-            & self.stopbands_hold(attenuation_db)
-            & self.passbands_hold(loss_db)
-        )
+        """Whether the ripple, the stopbands and the passbands do, on the first axis.
+
+        It takes the `Gains` of one array, or tables of them with a row for each unit.
+        """
+        ripple = np.less_equal(ripple_db, self.max_ripple_db)
+        stopbands = np.greater_equal(stops_db, self.min_attenuation_db).all(axis=-1)
+        passbands = np.less_equal(loss_db, self.max_loss_db).all(axis=-1)
+        return np.array([ripple, stopbands, passbands])
+
+
+def _given_or(given_db: float | None, own_db: float) -> float:
+    return own_db if given_db is None else given_db

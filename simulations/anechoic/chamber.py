@@ -39,11 +39,7 @@ class Patch:
 
     @classmethod
     def over(
-        cls,
-        beamformer: Beamformer,
-        *where: Region,
-        distance_m: float | None = None,
-        is_talker: bool = False,
+        cls, beamformer: Beamformer, where: list[Region], distance_m: float | None, is_talker: bool
     ) -> Self:
         """Regions that share a band, edges included, finely enough to miss no peak by 0.1 dB."""
         grids = [Grid.over(each, beamformer, per_ripple=16, per_lobe=16) for each in where]
@@ -72,23 +68,15 @@ class Layout:
         spec = spec_of(beamformer)
 
         def over(zone: Zone) -> Patch:
-            return Patch.over(
-                beamformer,
-                *regions.zone(spec, zone),
-                distance_m=spec.zone_distance_m(zone),
-                is_talker=isinstance(zone, Passband),
-            )
+            where, distance_m = regions.zone(spec, zone), spec.zone_distance_m(zone)
+            return Patch.over(beamformer, where, distance_m, is_talker=isinstance(zone, Passband))
 
-        layout = cls(
-            Patch.over(
-                beamformer, regions.passband(spec), distance_m=spec.beam.distance_m, is_talker=True
-            ),
-            Patch.over(
-                beamformer, regions.look(spec), distance_m=spec.beam.distance_m, is_talker=True
-            ),
-            tuple(map(over, spec.stopband)),
-            tuple(map(over, spec.passband)),
+        passband, look = (
+            Patch.over(beamformer, [region], spec.beam.distance_m, is_talker=True)
+            for region in (regions.passband(spec), regions.look(spec))
         )
+        stopbands, passbands = tuple(map(over, spec.stopband)), tuple(map(over, spec.passband))
+        layout = cls(passband, look, stopbands, passbands)
         points = sum(len(p.hz) * len(p.azimuth_deg) for p in layout.patches)
         if points * beamformer.mics > MAX_TERMS:
             raise InputError(
@@ -124,13 +112,9 @@ class Takes:
         return max(float(np.abs(replace(self, samples=each).response(hz)).max()) for each in groups)
 
     def group_delay_samples(self, hz: Floats) -> Floats:
-        plain = self.response(hz)
-        lagged = replace(self, samples=self.samples * self._lags).response(hz)
+        lags = np.arange(self.samples.shape[-1]) - self.latency_samples
+        plain, lagged = self.response(hz), replace(self, samples=self.samples * lags).response(hz)
         return np.divide(lagged, plain, out=np.zeros_like(plain), where=plain != 0).real
-
-    @property
-    def _lags(self) -> Floats:
-        return np.arange(self.samples.shape[-1], dtype=float) - self.latency_samples
 
 
 def below_nyquist(beamformer: Beamformer, hz: Floats) -> Floats:
@@ -152,6 +136,13 @@ def record_beam(beamformer: Beamformer, patch: Patch, errors: MicErrors | None =
     for impulses, latency in _impulses(beamformer, patch, errors):  # noqa: B007
         outputs.append(_play(beamformer, impulses))
     return Takes(np.vstack(outputs), latency, beamformer.sample_rate_hz)
+
+
+def beam_response(
+    beamformer: Beamformer, patch: Patch, errors: MicErrors | None = None
+) -> Complexes:
+    """Of the processor's output, shape (frequencies, directions)."""
+    return record_beam(beamformer, patch, errors).response(patch.hz)
 
 
 def mic_responses(beamformer: Beamformer, patch: Patch) -> Iterator[Complexes]:
@@ -179,9 +170,8 @@ def _impulses(
 ) -> Iterator[tuple[Floats, float]]:
     for first in range(0, len(patch.azimuth_deg), _SOURCES_AT_ONCE):
         some = slice(first, first + _SOURCES_AT_ONCE)
-        part = replace(
-            patch, azimuth_deg=patch.azimuth_deg[some], elevation_deg=patch.elevation_deg[some]
-        )
+        azimuth_deg, elevation_deg = patch.azimuth_deg[some], patch.elevation_deg[some]
+        part = replace(patch, azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
         if beamformer.acoustics.is_free_field:
             impulses, latency = anechoic_impulses(
                 beamformer.array.positions_m + (errors.shifts_m if errors else 0),
@@ -203,9 +193,8 @@ def _modelled_impulses(beamformer: Beamformer, patch: Patch) -> tuple[Floats, fl
     half = max(512, round(8 * model.duration_s * rate_hz))
     hz = np.linspace(0, rate_hz / 2, half + 1)
     fade = np.cos(np.pi / 2 * (hz - top_hz).clip(0) / (hz[-1] - top_hz)) ** 2
-    spectra = (
-        field.steering(hz, towards(patch.azimuth_deg, patch.elevation_deg)) * fade[:, None, None]
-    )
+    directions = towards(patch.azimuth_deg, patch.elevation_deg)
+    spectra = field.steering(hz, directions) * fade[:, None, None]
     return np.roll(np.fft.irfft(spectra, axis=0), half, axis=0).swapaxes(0, 1), half
 
 

@@ -17,21 +17,9 @@ from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.mic_array import principal_axes
 from firbeam.simulations.air import far_away_m
-from firbeam.simulations.anechoic.acceptance import (
-    Acceptance,
-    attenuation_of,
-    loss_of,
-    ripple_of,
-    wng_of,
-)
-from firbeam.simulations.anechoic.chamber import (
-    Layout,
-    Patch,
-    below_nyquist,
-    filter_responses,
-    record_beam,
-    turntable,
-)
+from firbeam.simulations.anechoic import chamber
+from firbeam.simulations.anechoic.acceptance import Acceptance, Gains, wng_of
+from firbeam.simulations.anechoic.chamber import Layout, Patch, beam_response, record_beam
 from firbeam.simulations.bare_mics import on_bare_mics
 from firbeam.simulations.mic_errors import check_seed
 from firbeam.simulations.workers import Progress
@@ -185,15 +173,14 @@ def simulate_far_field(
     report = progress or (lambda done, total: None)
 
     report(0, len(steps_m) + 2)
-    hz = below_nyquist(beamformer, np.linspace(*spec.band_hz, _BAND_POINTS))
-    circle = turntable(beamformer, hz)
+    hz = chamber.below_nyquist(beamformer, np.linspace(*spec.band_hz, _BAND_POINTS))
+    circle = chamber.turntable(beamformer, hz)
     pattern, circle_error = _pattern(beamformer, circle)
     _, sphere_error = _pattern(beamformer, _scattered(circle, seed))
     report(1, len(steps_m) + 2)
     simulated, exact = _measure(beamformer, layout, hz), beamformer.figures
-    limits = limits.eased(
-        ALLOWANCE_DB, simulated.ripple_db, simulated.attenuation_db, exact, simulated.loss_db
-    )
+    gains = Gains(simulated.ripple_db, simulated.attenuation_db, simulated.loss_db)
+    limits = limits.eased(ALLOWANCE_DB, gains, exact)
     distances = []
     for done, step_m in enumerate(steps_m, 2):
         report(done, len(steps_m) + 2)
@@ -204,9 +191,7 @@ def simulate_far_field(
         simulated=simulated,
         predicted=ChamberFigures(*(getattr(exact, each.name) for each in fields(ChamberFigures))),
         max_error_db=float(to_db(max(circle_error, sphere_error))),
-        meets_limits=bool(
-            limits.holds(simulated.ripple_db, simulated.attenuation_db, simulated.loss_db)
-        ),
+        meets_limits=bool(limits.holds(*gains).all()),
         distances=tuple(distances),
         hz=hz,
         azimuth_deg=circle.azimuth_deg,
@@ -218,7 +203,7 @@ def simulate_far_field(
 
 def _pattern(beamformer: Beamformer, patch: Patch) -> tuple[Floats, float]:
     """The simulated magnitude, and its largest difference from the predicted one."""
-    simulated = np.abs(_heard(beamformer, patch))
+    simulated = np.abs(beam_response(beamformer, patch))
     predicted = beamformer.response(
         patch.hz, patch.azimuth_deg, patch.elevation_deg, distance_m=patch.distance_m
     )
@@ -234,7 +219,13 @@ def _measure(beamformer: Beamformer, layout: Layout, band_hz: Floats) -> Chamber
     passband = record_beam(beamformer, layout.passband)
     gain = passband.response(layout.passband.hz)
     delay = passband.group_delay_samples(layout.passband.hz)
+
+    def beam(patch: Patch) -> Complexes:
+        return gain if patch is layout.passband else beam_response(beamformer, patch)
+
     look = record_beam(beamformer, layout.look)
+    gains = Gains.measure(layout, beam)
+    look_filters = chamber.filter_responses(beamformer, layout.look.hz)
     sphere, share = _sphere(beamformer)
     directivity_db = peak_gain_db = None
     if len(share) * beamformer.mics <= _MAX_SPHERE_RESPONSES:
@@ -242,25 +233,17 @@ def _measure(beamformer: Beamformer, layout: Layout, band_hz: Floats) -> Chamber
         diffuse = np.sqrt(np.abs(everywhere.response(band_hz)) ** 2 @ share)
         directivity_db = float(np.mean(to_db(look.response(band_hz)[:, 0]) - to_db(diffuse)))
         peak_gain_db = float(to_db(everywhere.peak_gain(sphere.hz)))
-    noise_gain = np.linalg.norm(filter_responses(beamformer, sphere.hz), axis=1)
+    noise_gain = np.linalg.norm(chamber.filter_responses(beamformer, sphere.hz), axis=1)
     return ChamberFigures(
-        ripple_db=ripple_of(gain),
+        **gains._asdict(),
         passband_level_db=float(to_db((np.abs(gain).max() + np.abs(gain).min()) / 2)),
-        attenuation_db=attenuation_of(_heard(beamformer, each) for each in layout.stopbands),
-        min_wng_db=wng_of(
-            look.response(layout.look.hz), filter_responses(beamformer, layout.look.hz)
-        ),
+        min_wng_db=wng_of(look.response(layout.look.hz), look_filters),
         delay_samples=float(delay.max() + delay.min()) / 2,
         delay_deviation_samples=float(np.ptp(delay)),
         directivity_db=directivity_db,
         peak_gain_db=peak_gain_db,
         peak_noise_gain_db=float(to_db(noise_gain.max())),
-        loss_db=loss_of(_heard(beamformer, each) for each in layout.passbands),
     )
-
-
-def _heard(beamformer: Beamformer, patch: Patch) -> Complexes:
-    return record_beam(beamformer, patch).response(patch.hz)
 
 
 def _sphere(beamformer: Beamformer) -> tuple[Patch, Floats]:
@@ -271,7 +254,7 @@ def _sphere(beamformer: Beamformer) -> tuple[Patch, Floats]:
     # A direction in a line's plane stands for the whole cone about the line.
     ring = np.sin(np.radians(grid.azimuth_deg)) if is_line else np.ones(len(grid.azimuth_deg))
     area = np.outer(_trapezoid(ring), _trapezoid(np.cos(np.radians(grid.elevation_deg))))
-    patch = Patch(below_nyquist(beamformer, grid.hz), *all_angles_deg(grid.directions))
+    patch = Patch(chamber.below_nyquist(beamformer, grid.hz), *all_angles_deg(grid.directions))
     return patch, area.ravel() / area.sum()
 
 
@@ -302,17 +285,8 @@ def _near_source(
     beamformer: Beamformer, layout: Layout, limits: Acceptance, distance_m: float
 ) -> NearSource:
     def near(patch: Patch) -> Complexes:
-        return _heard(beamformer, replace(patch, distance_m=distance_m))
+        return beam_response(beamformer, replace(patch, distance_m=distance_m))
 
-    ripple_db = ripple_of(near(layout.passband))
-    attenuation_db = attenuation_of(map(near, layout.stopbands))
-    loss_db = loss_of(map(near, layout.passbands))
-    return NearSource(
-        distance_m,
-        ripple_db,
-        attenuation_db,
-        bool(limits.ripple_holds(ripple_db)),
-        bool(limits.stopbands_hold(attenuation_db)),
-        loss_db,
-        bool(limits.passbands_hold(loss_db)),
-    )
+    ripple_db, attenuation_db, loss_db = gains = Gains.measure(layout, near)
+    ripple, stopbands, passbands = limits.holds(*gains).tolist()
+    return NearSource(distance_m, ripple_db, attenuation_db, ripple, stopbands, loss_db, passbands)

@@ -15,6 +15,7 @@ from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError, UnmetSpecError
 from firbeam.core.spec import Spec
+from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Tolerance
 from firbeam.simulations.anechoic.acceptance import Acceptance
 from firbeam.simulations.anechoic.production import Rig, UnitFigures
@@ -217,9 +218,8 @@ def simulate_mismatch(
         rig = Rig(beamformer)
         figures = np.empty((trials, 3 + len(spec.stopband) + len(spec.passband)))
         lowest, highest = np.array(np.inf), np.array(0.0)
-        for job, batch in zip(
-            jobs, cores.map(partial(rig.run, tolerance, seed), jobs), strict=True
-        ):
+        batches = cores.map(partial(rig.run, tolerance, seed), jobs)
+        for job, batch in zip(jobs, batches, strict=True):
             figures[job] = batch.figures
             lowest, highest = np.minimum(lowest, batch.lowest), np.maximum(highest, batch.highest)
             if progress:
@@ -229,31 +229,22 @@ def simulate_mismatch(
 
     perfect = MicErrors.none(beamformer.mics)
     nominal = rig.figures(perfect)
-    eased = limits.eased(
-        SLACK_DB, nominal.ripple_db, nominal.attenuation_db, beamformer.figures, nominal.loss_db
-    )
+    eased = limits.eased(SLACK_DB, nominal.gains, beamformer.figures)
 
     def judge(unit: UnitFigures) -> Unit:
-        meets_limits = bool(eased.holds(unit.ripple_db, unit.attenuation_db, unit.loss_db))
-        return Unit(
-            unit.ripple_db,
-            min(unit.attenuation_db, default=None),
-            unit.min_wng_db,
-            meets_limits,
-            max(unit.loss_db, default=None),
-        )
+        ripple_db, stops_db, losses_db = unit.gains
+        least_db, most_db = min(stops_db, default=None), max(losses_db, default=None)
+        meets_limits = bool(eased.holds(*unit.gains).all())
+        return Unit(ripple_db, least_db, unit.min_wng_db, meets_limits, most_db)
 
     def rerun(trial: int) -> Rerun:
         errors = MicErrors.draw(beamformer.mics, tolerance, seed, trial)
         return Rerun(trial, judge(rig.figures(errors)), judge(rig.figures_in_full(errors)))
 
-    lost_db = np.column_stack(
-        [
-            ripple_db - nominal.ripple_db,
-            np.array(nominal.attenuation_db) - attenuation_db,
-            loss_db - nominal.loss_db,
-        ]
-    )
+    ideal = nominal.gains
+    leaks_db, dips_db = ideal.attenuation_db - attenuation_db, loss_db - ideal.loss_db
+    lost_db = np.column_stack([ripple_db - ideal.ripple_db, leaks_db, dips_db])
+    dead = [replace(perfect, gains=1 - one) for one in np.eye(beamformer.mics, dtype=complex)]
     ranking = np.argsort(lost_db.max(axis=1), kind="stable")
     return MismatchResult(
         beamformer=beamformer,
@@ -264,14 +255,11 @@ def simulate_mismatch(
         ripple_db=ripple_db,
         attenuation_db=attenuation_db.min(axis=1) if spec.stopband else None,
         min_wng_db=wng_db,
-        meets_limits=eased.holds(ripple_db, attenuation_db, loss_db),
+        meets_limits=np.asarray(eased.holds(ripple_db, attenuation_db, loss_db).all(axis=0)),
         error_power_db=float(to_db(np.sqrt(error_power.mean()))),
         median=rerun(int(ranking[trials // 2])),
         worst=rerun(int(ranking[-1])),
-        dead_mics=tuple(
-            judge(rig.figures(replace(perfect, gains=1 - one)))
-            for one in np.eye(beamformer.mics, dtype=complex)
-        ),
+        dead_mics=tuple(judge(rig.figures(errors)) for errors in dead),
         hz=rig.circle.hz,
         azimuth_deg=rig.circle.azimuth_deg,
         elevation_deg=rig.circle.elevation_deg,
@@ -321,10 +309,7 @@ def sweep_wng_floor(
     from firbeam.design.preparation import prepare
 
     spec = prepare(spec).spec
-    specs = {
-        float(floor): spec.replace(beam=spec.beam.replace(min_wng_db=floor))
-        for floor in sorted(floors_db)
-    }
+    specs = {float(floor): with_beam(spec, min_wng_db=floor) for floor in sorted(floors_db)}
     if not 1 <= len(specs) <= MAX_FLOORS:
         raise InputError(f"Cannot sweep {len(specs)} floors. Give 1 to {MAX_FLOORS}.")
     Acceptance.of(spec, max_ripple_db, min_attenuation_db, max_loss_db)

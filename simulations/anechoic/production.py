@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,15 +11,9 @@ from numpy.typing import NDArray
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.spec.tables import Tolerance
-from firbeam.simulations.anechoic.acceptance import attenuation_of, loss_of, ripple_of, wng_of
-from firbeam.simulations.anechoic.chamber import (
-    Layout,
-    Patch,
-    filter_responses,
-    mic_responses,
-    record_beam,
-    turntable,
-)
+from firbeam.simulations.anechoic import chamber
+from firbeam.simulations.anechoic.acceptance import Gains, wng_of
+from firbeam.simulations.anechoic.chamber import Layout, Patch
 from firbeam.simulations.mic_errors import MicErrors
 
 _CHUNK = 2**16  # terms at a time, so that the work stays in the cache
@@ -27,10 +22,8 @@ _CHUNK = 2**16  # terms at a time, so that the work stays in the cache
 class UnitFigures(NamedTuple):
     """What one unit achieves."""
 
-    ripple_db: float
-    attenuation_db: tuple[float, ...]
+    gains: Gains
     min_wng_db: float
-    loss_db: tuple[float, ...]
 
 
 class Batch(NamedTuple):
@@ -52,10 +45,10 @@ class _Terms:
 
     @classmethod
     def simulate(cls, beamformer: Beamformer, patch: Patch) -> Self:
-        filters = filter_responses(beamformer, patch.hz)[:, None, :]
+        filters = chamber.filter_responses(beamformer, patch.hz)[:, None, :]
         parts = np.empty((len(patch.hz), len(patch.azimuth_deg), beamformer.mics), np.complex64)
         done = 0
-        for air in mic_responses(beamformer, patch):
+        for air in chamber.mic_responses(beamformer, patch):
             np.multiply(air, filters, out=parts[:, done : done + air.shape[1]])
             done += air.shape[1]
         rays_m = np.empty((0, 0, 3))  # only bare mics can be moved
@@ -90,10 +83,10 @@ class Rig:
     def __init__(self, beamformer: Beamformer) -> None:
         self.beamformer, self.layout = beamformer, Layout.of(beamformer)
         edges_and_middle_hz = np.linspace(self.layout.look.hz[0], self.layout.look.hz[-1], 3)
-        self.circle = turntable(beamformer, edges_and_middle_hz)
+        self.circle = chamber.turntable(beamformer, edges_and_middle_hz)
         patches = *self.layout.patches, self.circle
         self._terms = {patch: _Terms.simulate(beamformer, patch) for patch in patches}
-        self._filters = filter_responses(beamformer, self.layout.look.hz)
+        self._filters = chamber.filter_responses(beamformer, self.layout.look.hz)
 
     def figures(self, errors: MicErrors) -> UnitFigures:
         """With the errors applied in the frequency domain."""
@@ -101,9 +94,7 @@ class Rig:
 
     def figures_in_full(self, errors: MicErrors) -> UnitFigures:
         """With the mics really moved, and their audio coloured and then processed."""
-        return self._figures(
-            errors, lambda patch: record_beam(self.beamformer, patch, errors).response(patch.hz)
-        )
+        return self._figures(errors, partial(chamber.beam_response, self.beamformer, errors=errors))
 
     def pattern(self, errors: MicErrors) -> Floats:
         return np.abs(self._terms[self.circle].beam(errors))
@@ -115,18 +106,12 @@ class Rig:
         rows, patterns = [], []
         for trial in trials:
             errors = MicErrors.draw(mics, tolerance, seed, trial)
-            unit = self.figures(errors)
+            (ripple_db, stops_db, losses_db), wng_db = self.figures(errors)
             error_power = np.mean(np.abs(look.beam(errors) - nominal) ** 2 / nominal_power)
-            rows.append(
-                (unit.ripple_db, unit.min_wng_db, error_power, *unit.attenuation_db, *unit.loss_db)
-            )
+            rows.append((ripple_db, wng_db, error_power, *stops_db, *losses_db))
             patterns.append(self.pattern(errors))
         return Batch(np.array(rows), np.min(patterns, axis=0), np.max(patterns, axis=0))
 
     def _figures(self, errors: MicErrors, beam: Callable[[Patch], Complexes]) -> UnitFigures:
-        return UnitFigures(
-            ripple_of(beam(self.layout.passband)),
-            attenuation_of(map(beam, self.layout.stopbands)),
-            wng_of(beam(self.layout.look), self._filters * errors.gains),
-            loss_of(map(beam, self.layout.passbands)),
-        )
+        wng_db = wng_of(beam(self.layout.look), self._filters * errors.gains)
+        return UnitFigures(Gains.measure(self.layout, beam), wng_db)

@@ -95,15 +95,12 @@ class RoomResult:
 def at_one_level(results: Sequence[RoomResult]) -> list[RoomResult]:
     """Scale all the audio alike, so that the loudest just avoids clipping."""
     scale = _PEAK / max(np.abs(audio).max() for each in results for audio in each.signals.values())
-    return [
-        replace(
-            each,
-            mix=each.mix * scale,
-            after=each.after * scale,
-            beam=None if each.beam is None else each.beam * scale,
-        )
-        for each in results
-    ]
+
+    def scaled(result: RoomResult) -> RoomResult:
+        beam = None if result.beam is None else result.beam * scale
+        return replace(result, mix=result.mix * scale, after=result.after * scale, beam=beam)
+
+    return [scaled(each) for each in results]
 
 
 def at_one_loudness(result: RoomResult) -> RoomResult:

@@ -134,9 +134,8 @@ class Scene(Model):
             names = source.model_dump(include={"file", "response"}, exclude_none=True)
             return source.replace(**{key: Path(path).parent / name for key, name in names.items()})
 
-        return scene.replace(
-            target=beside(scene.target), interferer=[beside(each) for each in scene.interferer]
-        )
+        others = [beside(each) for each in scene.interferer]
+        return scene.replace(target=beside(scene.target), interferer=others)
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -171,10 +170,8 @@ def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
     """The scene with its gaps filled: the target in the beam, and interferers in a stopband."""
     spec = beamformer.spec
     if spec:
-        look_deg, aside_deg = (
-            (spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg),
-            _aside(spec),
-        )
+        look_deg = spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg
+        aside_deg = _aside(spec)
     elif scene.is_measured or all(each.azimuth_deg is not None for each in scene.sources):
         look_deg = aside_deg = 0.0, 0.0
     else:
@@ -190,22 +187,13 @@ def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
 
     def placed(source: Source, clip: str, at_deg: Range, distance_m: float | None) -> Source:
         reach_m = _reach_m(scene, at_deg[1] if source.elevation_deg is None else 0)
-        return source.with_defaults(
-            _CLIPS / clip,
-            azimuth_deg=at_deg[0],
-            elevation_deg=at_deg[1],
-            distance_m=distance_m or reach_m,
-        )
+        angles = {"azimuth_deg": at_deg[0], "elevation_deg": at_deg[1]}
+        return source.with_defaults(_CLIPS / clip, **angles, distance_m=distance_m or reach_m)
 
     near_m = spec.stopband[0].distance_m if spec and spec.stopband else None
-    return scene.replace(
-        target=placed(
-            scene.target, "talker.flac", look_deg, spec.beam.distance_m if spec else None
-        ),
-        interferer=[
-            placed(each, "interferer.flac", aside_deg, near_m) for each in scene.interferer
-        ],
-    )
+    target = placed(scene.target, "talker.flac", look_deg, spec.beam.distance_m if spec else None)
+    others = [placed(each, "interferer.flac", aside_deg, near_m) for each in scene.interferer]
+    return scene.replace(target=target, interferer=others)
 
 
 def _aside(spec: Spec) -> Range:
@@ -245,16 +233,10 @@ def shoeboxes(scene: Scene, beamformer: Beamformer, shifts_m: Floats) -> list[Sh
         _check_inside(scene, name, source_m, "Bring it nearer")
         if np.linalg.norm(mics_m - source_m, axis=1).min() < _CLEARANCE_M:
             raise InputError(f"{name} touches a mic. Move it farther away.")
+    mics = tuple(map(_point, mics_m))
+    rate_hz, speed_m_s = beamformer.sample_rate_hz, beamformer.speed_of_sound_m_s
     return [
-        Shoebox(
-            scene.size_m,
-            absorption,
-            order,
-            _point(source_m),
-            tuple(map(_point, mics_m)),
-            beamformer.sample_rate_hz,
-            beamformer.speed_of_sound_m_s,
-        )
+        Shoebox(scene.size_m, absorption, order, _point(source_m), mics, rate_hz, speed_m_s)
         for source_m in sources_m
     ]
 

@@ -60,13 +60,9 @@ def simulate_room(
     >>> scores["design"].estoi > scores["beam alone"].estoi > scores["one mic"].estoi
     True
     """
+    scenes = [scene or Scene()]
     [[result]] = simulate_rooms(
-        [beamformer],
-        [scene or Scene()],
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        **options,
+        [beamformer], scenes, workers=workers, scheduler=scheduler, progress=progress, **options
     )
     return result
 
