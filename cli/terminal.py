@@ -6,9 +6,11 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 from firbeam.cli.characters import encodable, printable
+
+_SIDES: dict[str, Literal["left", "right"]] = {"l": "left", "r": "right"}
 
 
 class _Notes(logging.Handler):
@@ -95,9 +97,7 @@ def print_table(
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading, side in zip(headings, align.ljust(len(headings), "r"), strict=False):
-        table.add_column(
-            plain(heading), justify="left" if side == "l" else "right", overflow="fold"
-        )
+        table.add_column(plain(heading), justify=_SIDES[side], overflow="fold")
     for row in rows:
         table.add_row(*map(plain, row))
     console = Console(width=None if sys.stdout.isatty() else 200)

@@ -89,9 +89,9 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
         return attempt.checked()
 
 
-def with_taps_chosen(spec: Spec, progress: Progress = lambda _: None) -> Spec:
+def with_taps_chosen(spec: Spec) -> Spec:
     """A prepared spec, with its number of taps stated."""
-    return _sized(spec, progress).spec
+    return _sized(spec).spec
 
 
 def _sized(spec: Spec, progress: Progress = lambda _: None) -> Trial:

@@ -132,9 +132,8 @@ def _descend(
             yield iterate
             found.append(iterate)
             slacks_db = [each.solution.slack_db for each in found]
-            is_stuck = len(found) > _PATIENCE and slacks_db[-1] > max(
-                _PROGRESS * slacks_db[-1 - _PATIENCE], SLACK_DB
-            )
+            earlier_db = slacks_db[-1 - _PATIENCE] if len(found) > _PATIENCE else np.inf
+            is_stuck = slacks_db[-1] > max(_PROGRESS * earlier_db, SLACK_DB)
             met = [each.score for each in found if each.meets_limits]
             is_settled = len(met) > 1 and abs(met[-1] - met[-2]) < 0.01 * abs(met[-1])
             if is_stuck or is_settled or len(met) == _POLISHING_ROUNDS:

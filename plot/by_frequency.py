@@ -95,8 +95,7 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
         ax.plot(hz[[0, -1]], [-zone.min_attenuation_db] * 2, **LIMIT_STYLE)
     deepest_db = max((zone.min_attenuation_db for zone in spec.stopband), default=10)
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -10 - deepest_db))
-    ax.legend(fontsize=8)
-    return _finished(ax, spec, "Highest gain")
+    return _finished(ax, spec, "Highest gain", has_legend=True)
 
 
 def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -125,9 +124,7 @@ def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = N
     hz, look = _across(spec), spec.beam.look_direction
     ax.plot(hz, response.wng_db(beamformer, spec.acoustics.talker, hz, look), label=label)
     ax.plot(hz, spec.beam.wng_floor_db(hz), **LIMIT_STYLE)
-    if label:
-        ax.legend(fontsize=8)
-    return _finished(ax, spec, "White noise gain")
+    return _finished(ax, spec, "White noise gain", has_legend=bool(label))
 
 
 def directivity(
@@ -157,9 +154,7 @@ def directivity(
     spec, ax = spec_of(beamformer), axes_or_new(ax)
     hz, look = _across(spec), spec.beam.look_direction
     ax.plot(hz, response.directivity_db(beamformer, spec.acoustics.talker, hz, look), label=label)
-    if label:
-        ax.legend(fontsize=8)
-    return _finished(ax, spec, directivity_name(spec).capitalize())
+    return _finished(ax, spec, directivity_name(spec).capitalize(), has_legend=bool(label))
 
 
 def group_delay(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
@@ -247,7 +242,9 @@ def _named(name: str, distance_m: float | None) -> str:
     return f"{name}, at {distance_m:g} m" if distance_m else name
 
 
-def _finished(ax: Axes, spec: Spec, title: str, unit: str = "dB") -> Axes:
+def _finished(ax: Axes, spec: Spec, title: str, unit: str = "dB", has_legend: bool = False) -> Axes:
+    if has_legend:
+        ax.legend(fontsize=8)
     if is_wide(spec.band_hz):
         log_frequency(ax)
     else:

@@ -30,10 +30,8 @@ def mics(array: Array | Spec | Beamformer, ax: Axes | None = None) -> Axes:
     >>> firbeam.plot.mics(firbeam.Array.circle(6, radius_m=0.04)).get_title()
     'Microphones'
     """
-    spec = (
-        array.spec if isinstance(array, Beamformer) else array if isinstance(array, Spec) else None
-    )
-    placed = spec.mic_array if spec else array.array if isinstance(array, Beamformer) else array
+    given = (array.spec or array.array) if isinstance(array, Beamformer) else array
+    spec, placed = (given, given.mic_array) if isinstance(given, Spec) else (None, given)
     if not isinstance(placed, Array):
         raise InputError("Give an Array, a Spec or a Beamformer.")
     positions_cm, ax = 100 * placed.positions_m, axes_or_new(ax)

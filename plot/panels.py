@@ -67,13 +67,8 @@ def pattern_panels(beamformer: Beamformer) -> Iterator[Panel]:
 
 
 def curve_panels(beamformer: Beamformer) -> Iterator[Panel]:
-    for draw in (
-        by_frequency.passbands,
-        by_frequency.stopbands,
-        by_frequency.group_delay,
-        by_frequency.wng,
-        by_frequency.directivity,
-    ):
+    gains = by_frequency.passbands, by_frequency.stopbands
+    for draw in (*gains, by_frequency.group_delay, by_frequency.wng, by_frequency.directivity):
         yield Panel(partial(draw, beamformer))
 
 

@@ -41,15 +41,12 @@ def draw_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> Figure:
     figure = new_figure(6.5, 4.2)
     axes = figure.subplots()
     for name, floors in sweeps.items():
-        points = [
-            (100 * each.mismatch.yield_share, each.directivity_db or 0, each.floor_db)
-            for each in floors
-            if each.mismatch
-        ]
-        axes.plot([p[0] for p in points], [p[1] for p in points], "o-", label=_plain(name))
-        for share, directivity_db, floor_db in points:
-            text = f"{floor_db:g} dB"
-            axes.annotate(text, (share, directivity_db), (6, 4), textcoords="offset points")
+        met = {each.floor_db: each.mismatch for each in floors if each.mismatch}
+        yields = [100 * each.yield_share for each in met.values()]
+        means_db = [each.beamformer.figures.directivity_db for each in met.values()]
+        axes.plot(yields, means_db, "o-", label=_plain(name))
+        for floor_db, x, y in zip(met, yields, means_db, strict=True):
+            axes.annotate(f"{floor_db:g} dB", (x, y), (6, 4), textcoords="offset points")
     axes.set_xlim(-3, 112)
     axes.margins(y=0.1)
     axes.legend()

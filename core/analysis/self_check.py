@@ -89,6 +89,5 @@ class SelfCheck(Model):
 
     def as_dict(self) -> dict[str, object]:
         """Plain values for JSON."""
-        return {
-            key: value.as_dict() if isinstance(value, BandGain) else value for key, value in self
-        }
+        gains = {key: value.as_dict() for key, value in self if isinstance(value, BandGain)}
+        return dict(self) | gains

@@ -27,10 +27,8 @@ def cells(records: Iterable[object], figure: str, digits: int = 2) -> list[str]:
 
 def limit_table(spec: Spec, figures: Figures) -> Table:
     """Each limit, and the model that judged it unless that is always the geometry."""
-    limits, is_ideal = (
-        figures.limits,
-        spec.acoustics.is_free_field and not spec.acoustics.is_learned,
-    )
+    limits, model = figures.limits, spec.acoustics
+    is_ideal = model.is_free_field and not model.is_learned
     columns = {
         "Limit": [each.name.capitalize() for each in limits],
         "Required": [

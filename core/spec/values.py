@@ -14,9 +14,13 @@ from firbeam.core.audio.channels import parse_channels
 from firbeam.core.files.schema import Count, NotAFlag, Number
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
+
+
 def _pair(value: Any) -> Any:
     value = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(value, list | tuple) or len(value) != 2:
+    if not _is_list(value) or len(value) != 2:
         raise ValueError(f"should be a range of two numbers, [from, to], not {value!r:.40}")
     return value
 
@@ -41,7 +45,7 @@ def _one_turn(sector: Range) -> Range:
 
 def listed_sectors(sectors: Any) -> Any:
     """Let [0, 60] stand for [[0, 60]]."""
-    flat = isinstance(sectors, list | tuple) and sectors and isinstance(sectors[0], int | float)
+    flat = _is_list(sectors) and sectors and isinstance(sectors[0], int | float)
     return [sectors] if flat else sectors
 
 
@@ -54,9 +58,7 @@ def _by_frequency(points: tuple[Range, ...]) -> tuple[Range, ...]:
 def _number_or_list(number: Any, listed: Any) -> PlainValidator:
     """Validate as one or the other, so that an error speaks only of the form that was used."""
     forms = pydantic.TypeAdapter(number), pydantic.TypeAdapter(listed)
-    return PlainValidator(
-        lambda value: forms[isinstance(value, list | tuple)].validate_python(value)
-    )
+    return PlainValidator(lambda given: forms[_is_list(given)].validate_python(given))
 
 
 def _path(value: Any) -> Any:
@@ -94,8 +96,5 @@ SpeedOfSound = Annotated[Number, Field(ge=50, le=10_000)]
 
 
 File = Annotated[Path, BeforeValidator(_path)]
-Files = Annotated[
-    tuple[File, ...],
-    BeforeValidator(lambda files: files if isinstance(files, list | tuple) else [files]),
-]
+Files = Annotated[tuple[File, ...], BeforeValidator(lambda one: one if _is_list(one) else [one])]
 ChannelList = Annotated[tuple[Count, ...], BeforeValidator(_channels)]

@@ -22,17 +22,8 @@ from firbeam.core.analysis.regions import Region
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.spec import Spec
 from firbeam.design.diagnose.bounds import Conflict, conflict
-from firbeam.design.problem.constraints import (
-    Audible,
-    Constraint,
-    InBandNoiseGain,
-    PassbandCeiling,
-    PassbandFloor,
-    WhiteNoiseGain,
-    attenuations,
-    caps,
-    losses,
-)
+from firbeam.design.problem import constraints
+from firbeam.design.problem.constraints import Constraint, PassbandFloor, WhiteNoiseGain
 from firbeam.design.problem.program import Program
 
 _PROVEN_DB = 3 * SLACK_DB  # beyond what the final check forgives in the ripple and in the level
@@ -40,8 +31,8 @@ _PROVEN_DB = 3 * SLACK_DB  # beyond what the final check forgives in the ripple 
 
 def disproof(spec: Spec, also_hz: Sequence[float] = ()) -> Conflict | None:
     """A conflict that rules the spec out for any taps, if one can be found."""
-    for constraints in _relaxations(spec.replace(tolerance=None)):
-        found = conflict(constraints[0].spec, constraints, also_hz=also_hz)
+    for limits in _relaxations(spec.replace(tolerance=None)):
+        found = conflict(limits[0].spec, limits, also_hz=also_hz)
         if found.slack_db.max() > _PROVEN_DB:
             return found
     return None
@@ -62,15 +53,17 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
     Turning any solution down only helps its stopbands and caps, so its level may be taken as the
     lowest. Not so for the floor of a `[[passband]]`, which is given the highest.
     """
-    gain, audible = lowest_gains(spec), PassbandFloor if spec.max_ripple_db else Audible
+    gain = lowest_gains(spec)
+    beam_floor = PassbandFloor if spec.max_ripple_db else constraints.Audible
     yield [
-        _Anchor(spec, gain, audible(spec, gain), regions.look(spec)),
+        _Anchor(spec, gain, beam_floor(spec, gain), regions.look(spec)),
         WhiteNoiseGain(spec),
         *_ceilings(spec, gain[1]),
     ]
     spec = spec.replace(symmetry="none")  # a corner has none
-    floors = [(audible(spec, gain), gain[1])]
-    floors += [(each, gain[1] * float(from_db(2 * spec.max_offset_db))) for each in losses(spec)]
+    floors = [(beam_floor(spec, gain), gain[1])]
+    loudest = gain[1] * float(from_db(2 * spec.max_offset_db))
+    floors += [(each, loudest) for each in constraints.losses(spec)]
     for floor, highest in floors:
         noise = [_NoiseWithinWng(spec, highest)] if math.isfinite(highest) else []
         for region in floor.regions():
@@ -81,8 +74,8 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
 
 
 def _ceilings(spec: Spec, highest: float) -> list[Constraint]:
-    ripple = [PassbandCeiling(spec, (0, highest))] if math.isfinite(highest) else []
-    return [*ripple, *attenuations(spec), *caps(spec)]
+    ripple = [constraints.PassbandCeiling(spec, (0, highest))] if math.isfinite(highest) else []
+    return [*ripple, *constraints.attenuations(spec), *constraints.caps(spec)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +100,7 @@ class _Anchor(PassbandFloor):
         return [program.response(points, self.field)[0] >= self.gain[0] * (1 - slack / 2)]
 
 
-class _NoiseWithinWng(InBandNoiseGain):
+class _NoiseWithinWng(constraints.InBandNoiseGain):
     """What the WNG floor implies, given the highest gain that the look direction may have."""
 
     name = WhiteNoiseGain.name

@@ -49,10 +49,8 @@ def ffmpeg_command(beamformer: Beamformer, taps: Path, mic_channels: Iterable[in
     )
     # ffmpeg would take a name with a colon for a protocol, and one with a dash for an option.
     name = f"file:{taps}" if ":" in str(taps) or str(taps).startswith("-") else str(taps)
-    inputs = ["-i", "INPUT.wav", "-i", name]
-    return shell_command(
-        ["ffmpeg", *inputs, "-filter_complex", graph, "-c:a", "pcm_f32le", "OUTPUT.wav"]
-    )
+    inputs, output = ["-i", "INPUT.wav", "-i", name], ["-c:a", "pcm_f32le", "OUTPUT.wav"]
+    return shell_command(["ffmpeg", *inputs, "-filter_complex", graph, *output])
 
 
 def _unity_gain() -> str:

@@ -52,11 +52,8 @@ class Stems:
         """Score a linear way to turn (frames, mics) into (frames,)."""
         sir_db, snr_db = self._ratios_db(listen)
         sir_before_db, snr_before_db = self._ratios_db(self.reference_mic)
-        bands = band_gain(
-            scored_bands_hz(self.sample_rate_hz),
-            self._band_powers(self.reference_mic),
-            self._band_powers(listen),
-        )
+        before, after = self._band_powers(self.reference_mic), self._band_powers(listen)
+        bands = band_gain(scored_bands_hz(self.sample_rate_hz), before, after)
         heard = np.roll(listen(self.mix), -round(delay_samples))
         stoi, estoi = intelligibility(self.dry, heard, self.sample_rate_hz)
         return Score(
