@@ -55,9 +55,11 @@ def print_far_field(results: Mapping[str, FarFieldResult]) -> None:
         title = f"{name}, with near sources (* misses)"
         print_table(*tables.near_source_table(result), title=title, align="r")
         limit = "limit on ripple and loss" if result.simulated.loss_db else "ripple limit"
-        print(f"The {limit} {_how_near(result.nearest_talker_m, 'a talker')}.")
+        print(f"The {limit} {_describe_reach(result.nearest_talker_m, 'a talker')}.")
         if result.simulated.attenuation_db:
-            print(f"The attenuation {_how_near(result.nearest_interferer_m, 'an interferer')}.")
+            print(
+                f"The attenuation {_describe_reach(result.nearest_interferer_m, 'an interferer')}."
+            )
 
 
 def print_mismatch(results: Mapping[str, MismatchResult]) -> None:
@@ -92,7 +94,7 @@ def _print_yield_hint(results: Sequence[MismatchResult]) -> None:
         )
 
 
-def _how_near(nearest_m: float | None, who: str) -> str:
+def _describe_reach(nearest_m: float | None, who: str) -> str:
     if nearest_m is None:
         return "is missed already at the first distance"
     return f"holds for {who} as near as {nearest_m:.3g} m"

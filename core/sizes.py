@@ -38,7 +38,7 @@ def check_size(positions_m: Floats, wavelength_m: float) -> None:
         raise InputError(f"A mic is {radius_m:.4g} m from the middle of the array. {_QUESTION}")
 
 
-def doubt_of_size(positions_m: Floats, wavelength_m: float) -> str | None:
+def size_warning(positions_m: Floats, wavelength_m: float) -> str | None:
     """A question about a size that is possible, but more often a slip."""
     gap_m, extent_m = _closest_m(positions_m), gaps_m(positions_m).max()
     if gap_m >= max(_DOUBTED_GAP_M, wavelength_m):

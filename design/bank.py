@@ -15,7 +15,7 @@ from firbeam.core.errors import InputError, UnmetSpecError, warn
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
-from firbeam.design.lengths import ample_taps
+from firbeam.design.lengths import default_taps
 from firbeam.design.preparation import complete
 from firbeam.design.problem.symmetry import mic_order
 from firbeam.design.rivals import baselines
@@ -71,7 +71,7 @@ def design_bank(
             specs.append(complete(turned(spec, azimuth_deg)))
     with one_blas_thread():
         if baseline:
-            taps = max(each.taps or ample_taps(each) for each in specs)
+            taps = max(each.taps or default_taps(each) for each in specs)
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]
         progress("choosing the taps")
         taps = max(with_taps_chosen(each).length for each in _distinct(specs))

@@ -123,7 +123,7 @@ class _Attempt:
         yield from self._with_plain_delay(basis, fast=True)
         if self._may_search and not self._meets_limits():
             self._diagnose()
-            if not explain.is_far_off(self.spec):
+            if not explain.is_origin_too_far(self.spec):
                 yield from self._searched()
             if self._gave_up_early and not (self._conflict or self._meets_limits()):
                 # A refusal never rests on the fast path alone.

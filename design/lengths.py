@@ -22,7 +22,7 @@ _LENGTHS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _MOST_IN_ALL = 2048  # more is slow, and is left for users to ask for
 _WORTH_DB = 0.02  # what a longer filter must gain, when none comes close
 _LEARNED_S = 0.016
-_AMPLE_S = 0.004
+_DEFAULT_S = 0.004
 
 
 class Trial(NamedTuple):
@@ -44,9 +44,9 @@ def lengths(spec: Spec) -> list[int]:
     return [taps - is_odd for taps in fitting]
 
 
-def ample_taps(spec: Spec) -> int:
+def default_taps(spec: Spec) -> int:
     """For work with no bound to aim at."""
-    least = (_AMPLE_S + 4 * spec.acoustics.far.radius_s) * spec.sample_rate_hz
+    least = (_DEFAULT_S + 4 * spec.acoustics.far.radius_s) * spec.sample_rate_hz
     choices = lengths(spec)
     return next((taps for taps in choices if taps >= least), choices[-1])
 
@@ -59,7 +59,7 @@ def taps_to_learn(spec: Spec) -> int:
 
 def fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
     """The first of `lengths` within `CLOSE_DB` of the bound, or else where more stop helping."""
-    ample = spec.replace(taps=ample_taps(spec))
+    ample = spec.replace(taps=default_taps(spec))
     gap_db = _gap_from_bound(ample)
     if gap_db is None:
         return Trial(ample)

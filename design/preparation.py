@@ -65,15 +65,15 @@ def prepare(spec: Spec) -> Prepared:
     held_back = None
     spec = _at_recorded_rate(reviewed(spec))
     with one_blas_thread():
-        if is_unread := spec.responses and not spec.measured:
+        if must_read := spec.responses and not spec.measured:
             spec = with_responses(spec)
-        is_unheard = spec.recordings and spec.recordings.files and not spec.learned
-        taps = spec.taps or (taps_to_learn(spec) if is_unheard else None)
+        must_learn = spec.recordings and spec.recordings.files and not spec.learned
+        taps = spec.taps or (taps_to_learn(spec) if must_learn else None)
         spec = spec.replace(taps=taps, beam=spec.beam.replace(band_hz=spec.band_hz))
         check_size(spec.replace(taps=taps or 1 + math.ceil(spec.beam.delay_samples or 0)))
-        if is_unheard:
+        if must_learn:
             spec, held_back = learn(spec)
-        if is_unread:
+        if must_read:
             check_covered(spec)
             spec = _with_reachable_cap(spec)
     return Prepared(spec, held_back)

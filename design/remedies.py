@@ -15,8 +15,8 @@ from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import design_to_the_end, with_taps_chosen
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict, conflict
-from firbeam.design.diagnose.changes import Change, Ladder
-from firbeam.design.diagnose.explain import GUILTY, array_conflict, is_far_off
+from firbeam.design.diagnose.changes import Change, GrowingChanges
+from firbeam.design.diagnose.explain import MIN_BLAME, array_conflict, is_origin_too_far
 from firbeam.design.preparation import prepare
 from firbeam.design.problem.constraints import GainCap, NoiseGainCap, WhiteNoiseGain
 
@@ -24,7 +24,7 @@ _ATTEMPTS = 4
 _MOST_PAIRS = 3
 _LONGER = 2  # the step among the longer filters: two or three times the taps
 
-_Together: TypeAlias = tuple[Change, ...]
+_Combination: TypeAlias = tuple[Change, ...]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Suggestion:
 def suggest(spec: Spec) -> Iterator[Suggestion]:
     """Changes for a spec that cannot be met, with those that keep most of it first.
 
-    Each has been designed and has passed. Where one change is not enough, two come together.
+    Each has been designed and has passed. Where one change is not enough, two come combination.
 
     Parameters
     ----------
@@ -84,23 +84,23 @@ def remedies(spec: Spec) -> Iterator[Suggestion]:
         sized = with_taps_chosen(spec)
         found = array_conflict(sized)
         kinds = _for_the_array(sized, found) if found else _for_the_filters(sized)
-        ladders = [[each for each in ladder if _changed(sized, [each])] for ladder in kinds]
-        ladders = [ladder for ladder in ladders if ladder]
+        options = [[each for each in sizes if _changed(sized, [each])] for sizes in kinds]
+        options = [sizes for sizes in options if sizes]
     trials = _Trials(spec, sized, found)
-    singles = trials.verified([trials.singles(each) for each in ladders])
+    singles = trials.verified([trials.singles(each) for each in options])
     if first := next(singles, None):
         yield first
         yield from singles
     else:
-        ladders += [list(changes.add_taps(sized))] if found and spec.taps else []
-        pairs = [trials.pairs(*each) for each in combinations(ladders, 2)]
+        options += [list(changes.add_taps(sized))] if found and spec.taps else []
+        pairs = [trials.pairs(*each) for each in combinations(options, 2)]
         yield from islice(trials.verified(pairs), _MOST_PAIRS)
 
 
-def _for_the_array(spec: Spec, found: Conflict) -> Iterator[Ladder]:
+def _for_the_array(spec: Spec, found: Conflict) -> Iterator[GrowingChanges]:
     is_bad = found.slack_db > SLACK_DB
-    guilty = [limit for limit, shares in found.blame.items() if shares[is_bad].max() > GUILTY]
-    zones = [name for name in spec.zones if name in (limit.name for limit in guilty)]
+    binding = [limit for limit, shares in found.blame.items() if shares[is_bad].max() > MIN_BLAME]
+    zones = [name for name in spec.zones if name in (limit.name for limit in binding)]
     for name in zones:
         yield changes.narrow_zone_band(spec, name, found)
         yield changes.ask_less(spec, name)
@@ -109,17 +109,17 @@ def _for_the_array(spec: Spec, found: Conflict) -> Iterator[Ladder]:
         yield changes.narrow_band(spec, found)
     yield changes.narrow_passband(spec)
     yield changes.raise_ripple(spec)
-    if any(isinstance(limit, WhiteNoiseGain | NoiseGainCap) for limit in guilty):
+    if any(isinstance(limit, WhiteNoiseGain | NoiseGainCap) for limit in binding):
         yield changes.lower_wng(spec)
-    if any(isinstance(limit, GainCap | NoiseGainCap) for limit in guilty):
+    if any(isinstance(limit, GainCap | NoiseGainCap) for limit in binding):
         yield changes.raise_cap(spec)
     yield changes.tighten_tolerance(spec)
     yield changes.centre_array(spec)
 
 
-def _for_the_filters(spec: Spec) -> Iterator[Ladder]:
+def _for_the_filters(spec: Spec) -> Iterator[GrowingChanges]:
     yield changes.centre_array(spec)
-    if is_far_off(spec):
+    if is_origin_too_far(spec):
         return  # nothing else can make up for that
     yield changes.centre_delay(spec)
     yield changes.add_taps(spec)
@@ -136,16 +136,16 @@ class _Trials:
     sized: Spec  # the same, with its taps chosen
     conflict: Conflict | None
 
-    def singles(self, ladder: list[Change]) -> list[_Together]:
+    def singles(self, sizes: list[Change]) -> list[_Combination]:
         """Last of all with longer filters, if the array allows a change but the taps may not."""
-        growing: list[_Together] = [(each,) for each in ladder]
+        growing: list[_Combination] = [(each,) for each in sizes]
         attempts = _spaced(growing[self._first_possible(growing) :])
         if attempts and self.conflict and self.spec.taps:
             longer = list(changes.add_taps(self.spec))[_LONGER]
             attempts.append((*attempts[:2][-1], longer))
         return attempts
 
-    def pairs(self, first: list[Change], second: list[Change]) -> list[_Together]:
+    def pairs(self, first: list[Change], second: list[Change]) -> list[_Combination]:
         """Both changes grow together until they are enough, and then each is trimmed."""
         steps = max(len(first), len(second))
         sizes = [(n * len(first) // steps, n * len(second) // steps) for n in range(steps)]
@@ -157,21 +157,21 @@ class _Trials:
         firsts, seconds = (each + each[-1:] * steps for each in (first[i:], second[j:]))
         return _spaced([(firsts[n], seconds[n]) for n in range(steps)])
 
-    def verified(self, attempts: list[list[_Together]]) -> Iterator[Suggestion]:
+    def verified(self, attempts: list[list[_Combination]]) -> Iterator[Suggestion]:
         """The first of each list that gives a design, in order of loss."""
         queue = [(_loss(each[0]), kind, 0) for kind, each in enumerate(attempts) if each]
         heapq.heapify(queue)
         while queue:
             _, kind, attempt = heapq.heappop(queue)
-            together = attempts[kind][attempt]
-            if (spec := _changed(self.spec, together)) and _can_be_met(spec):
-                yield Suggestion(". And also: ".join(each.text for each in together), spec)
+            combination = attempts[kind][attempt]
+            if (spec := _changed(self.spec, combination)) and _can_be_met(spec):
+                yield Suggestion(". And also: ".join(each.text for each in combination), spec)
             elif attempt + 1 < len(attempts[kind]):
                 heapq.heappush(queue, (_loss(attempts[kind][attempt + 1]), kind, attempt + 1))
 
-    def _first_possible(self, growing: list[_Together]) -> int:
-        def is_possible(together: _Together) -> bool:
-            spec = _changed(self.sized, together)
+    def _first_possible(self, growing: list[_Combination]) -> int:
+        def is_possible(combination: _Combination) -> bool:
+            spec = _changed(self.sized, combination)
             if spec is None or self.conflict is None:
                 return spec is not None
             with one_blas_thread():
@@ -183,19 +183,19 @@ class _Trials:
         return bisect_left(growing, True, hi=len(growing) - 1, key=is_possible)
 
 
-def _spaced(growing: list[_Together]) -> list[_Together]:
+def _spaced(growing: list[_Combination]) -> list[_Combination]:
     """The first, and a few ever larger ones to fall back on."""
     indices = {min(2**n, len(growing)) - 1 for n in range(_ATTEMPTS)}
     return [growing[index] for index in sorted(indices)] if growing else []
 
 
-def _loss(together: _Together) -> float:
-    return sum(each.loss for each in together)
+def _loss(combination: _Combination) -> float:
+    return sum(each.loss for each in combination)
 
 
-def _changed(spec: Spec, together: Sequence[Change]) -> Spec | None:
+def _changed(spec: Spec, combination: Sequence[Change]) -> Spec | None:
     try:
-        for change in together:
+        for change in combination:
             spec = change.apply(spec)
     except InputError:
         return None

@@ -37,7 +37,7 @@ def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     >>> firbeam.plot.passbands(beamformer).figure.savefig("passbands.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz = _across(spec)
+    hz = _frequencies(spec)
     envelope_db = nominal_db = curves.passband_db(beamformer, hz, guaranteed=False)
     if spec.tolerance:
         envelope_db = curves.passband_db(beamformer, hz, guaranteed=True)
@@ -51,7 +51,7 @@ def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
         for side in (-0.5, 0.5):
             ax.plot(hz[[0, -1]], [middle_db + side * spec.max_ripple_db] * 2, **LIMIT_STYLE)
     for number, zone in enumerate(spec.passband, 1):
-        hz = _across(spec, spec.zone_band_hz(zone))
+        hz = _frequencies(spec, spec.zone_band_hz(zone))
         name = _named(f"Passband {number}, lowest", zone.distance_m)
         ax.plot(hz, curves.zone_db(beamformer, zone, hz), color=f"C{number}", label=name)
         ax.plot(hz[[0, -1]], [-zone.max_loss_db] * 2, **LIMIT_STYLE)
@@ -82,14 +82,14 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     >>> firbeam.plot.stopbands(beamformer).figure.savefig("stopbands.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz = _across(spec, drawing.whole_spectrum_hz(spec.band_hz, spec.sample_rate_hz))
+    hz = _frequencies(spec, drawing.whole_spectrum_hz(spec.band_hz, spec.sample_rate_hz))
     far = spec.acoustics.far.name if spec.acoustics.far.name != spec.acoustics.talker.name else ""
     name = f"Any direction, on the {far}" if far else "Any direction, far field"
     ax.plot(hz, curves.peak_db(beamformer, hz), color="grey", label=name)
     if math.isfinite(spec.beam.max_gain_db):
         ax.plot(hz[[0, -1]], [spec.beam.max_gain_db] * 2, **LIMIT_STYLE)
     for number, zone in enumerate(spec.stopband, 1):
-        hz = _across(spec, spec.zone_band_hz(zone))
+        hz = _frequencies(spec, spec.zone_band_hz(zone))
         name = _named(f"Stopband {number}", zone.distance_m)
         ax.plot(hz, curves.zone_db(beamformer, zone, hz), label=name)
         ax.plot(hz[[0, -1]], [-zone.min_attenuation_db] * 2, **LIMIT_STYLE)
@@ -121,7 +121,7 @@ def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = N
     >>> firbeam.plot.wng(beamformer).figure.savefig("wng.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz, look = _across(spec), spec.beam.look_direction
+    hz, look = _frequencies(spec), spec.beam.look_direction
     ax.plot(hz, response.wng_db(beamformer, spec.acoustics.talker, hz, look), label=label)
     ax.plot(hz, spec.beam.wng_floor_db(hz), **LIMIT_STYLE)
     return _finished(ax, spec, "White noise gain", has_legend=bool(label))
@@ -152,7 +152,7 @@ def directivity(
     >>> firbeam.plot.directivity(beamformer).figure.savefig("directivity.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz, look = _across(spec), spec.beam.look_direction
+    hz, look = _frequencies(spec), spec.beam.look_direction
     ax.plot(hz, response.directivity_db(beamformer, spec.acoustics.talker, hz, look), label=label)
     return _finished(ax, spec, directivity_name(spec).capitalize(), has_legend=bool(label))
 
@@ -178,7 +178,7 @@ def group_delay(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     >>> firbeam.plot.group_delay(beamformer).figure.savefig("group_delay.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz, wanted = _across(spec), spec.delay_samples
+    hz, wanted = _frequencies(spec), spec.delay_samples
     earliest, latest = (each - wanted for each in curves.delay_samples(beamformer, hz))
     ax.fill_between(hz, earliest, latest, color="C0", alpha=0.6, linewidth=2)
     reach = 1.2 * max(-earliest.min(), latest.max(), 1e-6)
@@ -233,7 +233,7 @@ def band_gain(
     return ax
 
 
-def _across(spec: Spec, span_hz: Range | None = None) -> Floats:
+def _frequencies(spec: Spec, span_hz: Range | None = None) -> Floats:
     count = int(np.clip(4 * spec.length, 400, 2000))
     return frequencies(span_hz or spec.band_hz, count, log=is_wide(spec.band_hz))
 

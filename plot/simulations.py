@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 def draw_far_field(results: Mapping[str, FarFieldResult]) -> Figure:
     """A row for each design: its pattern, cuts through it, its delay, and near sources if any."""
     titled = {f"{name}, simulated in free air": result for name, result in results.items()}
-    near = [_draw_approach] if any(result.distances for result in results.values()) else []
+    near = [_draw_near_sources] if any(result.distances for result in results.values()) else []
     return _in_rows(titled, [_draw_pattern, _draw_cuts, _draw_delay, *near])
 
 
@@ -147,7 +147,7 @@ def _draw_delay(axes: Axes, result: FarFieldResult) -> None:
     label(axes, "Group delay in the look direction", "Frequency (Hz)", "Samples")
 
 
-def _draw_approach(axes: Axes, result: FarFieldResult) -> None:
+def _draw_near_sources(axes: Axes, result: FarFieldResult) -> None:
     steps = result.distances
     distances_m = np.array([near.distance_m for near in steps])
     curves = {"ripple": [(near.ripple_db, near.ripple_holds) for near in steps]}

@@ -53,7 +53,9 @@ class Shoebox:
             for first in range(0, len(self.mics_m), _MICS_AT_ONCE):
                 mics_m = np.array(self.mics_m[first : first + _MICS_AT_ONCE])
                 room, sources_m = self._empty_room(), np.array([self.source_m])
-                responses += _listen(room, mics_m, sources_m, self.speed_of_sound_m_s)[0]
+                responses += _simulate_responses(room, mics_m, sources_m, self.speed_of_sound_m_s)[
+                    0
+                ]
         return _window(responses, 0, max(map(len, responses)))
 
     def _empty_room(self) -> Any:
@@ -123,7 +125,7 @@ def anechoic_impulses(
     ):
         for some in (slice(first, first + at_once) for first in range(0, len(fast), at_once)):
             room, kind = pra.AnechoicRoom(3, fs=fast_hz), _ExactlyTimedOmni()
-            responses = _listen(room, mics_m, sources_m[some], speed_of_sound_m_s, kind)
+            responses = _simulate_responses(room, mics_m, sources_m[some], speed_of_sound_m_s, kind)
             fast[some] = [_window(heard, start, stop) for heard in responses]
     length, beta = kaiserord(90, 1 - 2 * top_hz / sample_rate_hz)
     half_band = firwin(length | 1, 0.5, window=("kaiser", beta))
@@ -147,7 +149,7 @@ def decay_time_s(response: Floats, sample_rate_hz: int) -> float:
     return float(pra.experimental.measure_rt60(response, sample_rate_hz, decay_db=20))
 
 
-def _listen(
+def _simulate_responses(
     room: Any, mics_m: Floats, sources_m: Floats, speed_of_sound_m_s: float, kind: Any = None
 ) -> list[list[Floats]]:
     """The response for each source and each mic. Their lengths differ."""

@@ -36,7 +36,7 @@ class MicErrors:
         gains = np.asarray(gain * np.exp(1j * phase), complex)
         return cls(gains, tolerance.position_m * errors[:, 2:])
 
-    def colour(self, audio: Floats) -> Floats:
+    def apply_gains(self, audio: Floats) -> Floats:
         """Apply the gains to (..., frames, mics), adding `RINGING_FRAMES` before and after."""
         edges = [(0, 0)] * (audio.ndim - 2) + [(RINGING_FRAMES, RINGING_FRAMES), (0, 0)]
         padded = np.pad(audio, edges)

@@ -56,13 +56,13 @@ class Learned(PackedModel):
             span_s = self._span_s(self.noise)
             model = replace(model, noise=self.noise_covariance, noise_span_s=span_s)
         if self.talker is not None:
-            correction = partial(self._over_modelled, model.talker, look)
+            correction = partial(self._correction, model.talker, look)
             ringing_s = self._span_s(self.talker)
             talker = Corrected(model.talker, correction, "talker recording", ringing_s)
             model = replace(model, talker=talker)
         return model
 
-    def _over_modelled(self, model: Propagation, look: Floats, hz: Floats) -> Complexes:
+    def _correction(self, model: Propagation, look: Floats, hz: Floats) -> Complexes:
         modelled = model.steering(hz, look)[:, 0]
         return np.asarray(self.talker_response(hz) / np.where(modelled == 0, 1e-12, modelled))
 

@@ -71,7 +71,7 @@ class MeasuredField(Propagation):
 
     def steering(self, hz: Floats, directions: Floats) -> Complexes:
         aligned = self._aligned(hz, directions)
-        scale = _unit(aligned @ self.responses.polarity).conj() / self._unity(hz)
+        scale = _unit(aligned @ self.responses.polarity).conj() / self._reference_level(hz)
         aligned *= scale[..., None]
         aligned *= unit_phasors(-2 * np.pi * hz[:, None, None] * self.delays_s(directions))
         return aligned
@@ -85,14 +85,16 @@ class MeasuredField(Propagation):
         coherence, delays_us = [], self.responses.delays_us[used]
         for part in np.array_split(hz, 1 + len(hz) * len(used) * self.responses.mics // _CHUNK):
             delays = unit_phasors(-2e-6 * np.pi * part[:, None, None] * delays_us)
-            each = self.responses.spectra(part, used) * delays / self._unity(part)[..., None]
+            each = (
+                self.responses.spectra(part, used) * delays / self._reference_level(part)[..., None]
+            )
             coherence.append(each.mT * shares[used] @ each.conj())
         return np.concatenate(coherence)
 
     def error_radii(
         self, hz: Floats, directions: Floats, gain: float, phase: float, position_m: float
     ) -> Floats:
-        sizes = np.abs(self._aligned(hz, directions)) / self._unity(hz)[..., None]
+        sizes = np.abs(self._aligned(hz, directions)) / self._reference_level(hz)[..., None]
         return np.asarray(sizes * np.abs(gain * np.exp(1j * phase) - 1))
 
     def look_level(self, hz: Floats) -> Floats:
@@ -115,12 +117,12 @@ class MeasuredField(Propagation):
             total += each * (weights[..., n] * into_phase)[..., None]
         return np.asarray(total)
 
-    def _unity(self, hz: Floats) -> Floats:
+    def _reference_level(self, hz: Floats) -> Floats:
         """Shape (frequencies, 1). Its floor is for outside the band, where all may be noise."""
-        return np.maximum(self.look_level(hz), np.interp(hz, *self._unity_floor))[:, None]
+        return np.maximum(self.look_level(hz), np.interp(hz, *self._reference_floor))[:, None]
 
     @cached_property
-    def _unity_floor(self) -> tuple[Floats, Floats]:
+    def _reference_floor(self) -> tuple[Floats, Floats]:
         """Under the loudspeaker's range, no direction may seem much louder than the look."""
         level = self.look_level(np.linspace(*self.band_hz, 2001))
         least = min(np.median(level) * from_db(NOISE_DB), 0.9 * level.min()) + 1e-30

@@ -148,27 +148,27 @@ class Figures:
 
 def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     """Measure filters against a spec that shares their acoustic model."""
-    survey = _Survey(beamformer, spec)
-    nominal = survey.gains(None)
-    worst = survey.gains(spec.tolerance) if spec.tolerance else nominal
-    earliest, latest = survey.delays()
-    wng, wng_margin = survey.wng()
-    noise, noise_margin = survey.noise_gain()
+    search = _Search(beamformer, spec)
+    nominal = search.gains(None)
+    worst = search.gains(spec.tolerance) if spec.tolerance else nominal
+    earliest, latest = search.delays()
+    wng, wng_margin = search.wng()
+    noise, noise_margin = search.noise_gain()
     peak, hz = peak_gain(beamformer), band_samples_hz(spec)
     look = spec.beam.look_direction
     directivity_db = response.directivity_db(beamformer, spec.acoustics.talker, hz, look)
-    error = survey.most(partial(passband_error, beamformer, spec), regions.passband(spec))
+    error = search.most(partial(passband_error, beamformer, spec), regions.passband(spec))
 
     guaranteed = "guaranteed " if spec.tolerance else ""
     talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
     limits = []
     if spec.max_ripple_db is not None:
-        ripple = _Found(worst.ripple_db, worst.lowest.point)
-        level = _Found(abs(nominal.level_db), nominal.lowest.point)
+        ripple = Extremum(worst.ripple_db, worst.lowest.point)
+        level = Extremum(abs(nominal.level_db), nominal.lowest.point)
         limits.append(ripple.at_most(f"{guaranteed}ripple", spec.max_ripple_db, talker))
         limits.append(level.at_most("passband offset", spec.max_offset_db, talker))
     else:
-        lowest = _Found(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
+        lowest = Extremum(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
         limits.append(lowest.at_least(f"{guaranteed}passband gain", MIN_GAIN_DB, talker))
     for number, (zone, found) in enumerate(zip(spec.passband, worst.loss, strict=True), 1):
         name = f"{guaranteed}passband {number} loss"
@@ -185,7 +185,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         limit = tightest.at_most("peak noise gain", cap_db - floor_db, "taps alone")
         limits.append(replace(limit, azimuth_deg=None, elevation_deg=None))
     early, late = spec.delay_samples - latest.value, earliest.value - spec.delay_samples
-    offset = _Found(max(early, late, 0.0), (latest if early > late else earliest).point)
+    offset = Extremum(max(early, late, 0.0), (latest if early > late else earliest).point)
     limits.append(offset.at_most("delay offset", DELAY_SLACK_SAMPLES, talker, unit="samples"))
 
     return Figures(
@@ -207,7 +207,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     )
 
 
-def peak_gain(beamformer: Filters) -> _Found:
+def peak_gain(beamformer: Filters) -> Extremum:
     """The highest gain in dB for a distant source, from any direction at any frequency."""
     far = beamformer.acoustics.far
     everywhere = regions.everywhere(far, beamformer.sample_rate_hz)
@@ -217,14 +217,14 @@ def peak_gain(beamformer: Filters) -> _Found:
 
 def highest_gain(
     field: Propagation, filters_at: Callable[[Floats], Complexes], grids: Iterable[Grid]
-) -> _Found:
+) -> Extremum:
     """In dB, over some grids. `filters_at` gives H, shape (frequencies, mics)."""
 
     def gain(hz: Floats, directions: Floats) -> Floats:
         return np.abs(sweep.beam(field, filters_at(hz), hz, directions))
 
     peak, point = highest(gain, grids)
-    return _Found(float(to_db(peak)), point)
+    return Extremum(float(to_db(peak)), point)
 
 
 def wanted_response(spec: Spec, hz: Floats) -> Complexes:
@@ -251,17 +251,17 @@ def band_samples_hz(spec: Spec) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Found:
+class Extremum:
     """An extreme value and where it is."""
 
     value: float
     point: Points
 
-    def shifted(self, by: float) -> _Found:
-        return _Found(self.value + by, self.point)
+    def shifted(self, by: float) -> Extremum:
+        return Extremum(self.value + by, self.point)
 
-    def below_unity_db(self) -> _Found:
-        return _Found(-float(to_db(max(self.value, 0))), self.point)
+    def below_unity_db(self) -> Extremum:
+        return Extremum(-float(to_db(max(self.value, 0))), self.point)
 
     def at_most(self, name: str, required: float, model: str, *, unit: str = "dB") -> Limit:
         hz, angles = float(self.point.hz[0]), angles_deg(self.point.directions[0])
@@ -273,10 +273,10 @@ class _Found:
 
 @dataclass(frozen=True)
 class _Gains:
-    lowest: _Found
-    highest: _Found
-    loss: list[_Found]
-    attenuation: list[_Found]
+    lowest: Extremum
+    highest: Extremum
+    loss: list[Extremum]
+    attenuation: list[Extremum]
 
     @property
     def ripple_db(self) -> float:
@@ -292,18 +292,18 @@ class _Gains:
 
 
 @dataclass(frozen=True)
-class _Survey:
+class _Search:
     """Searches the regions of a spec for a beamformer's extremes."""
 
     beamformer: Filters
     spec: Spec
 
-    def most(self, surface: Surface, *where: Region) -> _Found:
-        return _Found(*highest(surface, [Grid.over(each, self.beamformer) for each in where]))
+    def most(self, surface: Surface, *where: Region) -> Extremum:
+        return Extremum(*highest(surface, [Grid.over(each, self.beamformer) for each in where]))
 
-    def least(self, surface: Surface, *where: Region) -> _Found:
+    def least(self, surface: Surface, *where: Region) -> Extremum:
         found = self.most(lambda hz, directions: -surface(hz, directions), *where)
-        return _Found(-found.value, found.point)
+        return Extremum(-found.value, found.point)
 
     def gains(self, tolerance: Tolerance | None) -> _Gains:
         spec, passband = self.spec, regions.passband(self.spec)
@@ -329,19 +329,19 @@ class _Survey:
             [leak.below_unity_db() for leak in leaks],
         )
 
-    def delays(self) -> tuple[_Found, _Found]:
+    def delays(self) -> tuple[Extremum, Extremum]:
         delay = partial(response.group_delay_samples, self.beamformer, self.spec.acoustics.talker)
         region = regions.passband(self.spec)
         return self.least(delay, region), self.most(delay, region)
 
-    def wng(self) -> tuple[_Found, _Found]:
+    def wng(self) -> tuple[Extremum, Extremum]:
         """The lowest WNG, and the lowest WNG less its floor."""
         wng = partial(response.wng_db, self.beamformer, self.spec.acoustics.talker)
         floor, region = self.spec.beam.wng_floor_db, regions.look(self.spec)
         margin = self.least(lambda hz, look: wng(hz, look) - floor(hz)[:, None], region)
         return self.least(wng, region), margin
 
-    def noise_gain(self) -> tuple[_Found, _Found]:
+    def noise_gain(self) -> tuple[Extremum, Extremum]:
         """The highest noise gain, and the highest noise gain plus the WNG floor."""
         noise = partial(response.noise_gain_db, self.beamformer)
         floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec.sample_rate_hz)

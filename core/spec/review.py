@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firbeam.core.errors import notes, warn
-from firbeam.core.sizes import doubt_of_size
+from firbeam.core.sizes import size_warning
 from firbeam.core.spec.spec import Spec
 
 
@@ -21,7 +21,7 @@ def reviewed(spec: Spec) -> Spec:
         )
     if spec.array is None or spec.responses:
         return spec
-    if doubt := doubt_of_size(spec.array.positions_m, spec.wavelength_m):
+    if doubt := size_warning(spec.array.positions_m, spec.wavelength_m):
         warn(doubt)
     if (array := spec.array.near_origin()) is spec.array:
         return spec

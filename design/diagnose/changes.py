@@ -19,7 +19,7 @@ from firbeam.core.spec.ranges import show, unwrap
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Stopband, Zone
 from firbeam.design.diagnose.bounds import Conflict
-from firbeam.design.diagnose.explain import fights_nyquist, is_off_centre
+from firbeam.design.diagnose.explain import is_off_centre, is_too_near_nyquist
 
 _RIPPLES_DB = 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6
 _LOWEST_WNG_DB = -30  # no real mics match well enough for less
@@ -31,23 +31,23 @@ class Change(NamedTuple):
     apply: Callable[[Spec], Spec]
 
 
-Ladder: TypeAlias = Iterator[Change]
+GrowingChanges: TypeAlias = Iterator[Change]
 
 
-def narrow_zone_band(spec: Spec, name: str, found: Conflict) -> Ladder:
+def narrow_zone_band(spec: Spec, name: str, found: Conflict) -> GrowingChanges:
     """Trim the end at which the limits conflict, or both ends."""
     low, high = spec.zone_band_hz(spec.zones[name])
     for text, band in _narrower((low, high), name, found):
         yield Change(text, 1 - _octaves(band) / _octaves((low, high)), _zone(name, band_hz=band))
 
 
-def narrow_band(spec: Spec, found: Conflict) -> Ladder:
+def narrow_band(spec: Spec, found: Conflict) -> GrowingChanges:
     for text, band in _narrower(spec.band_hz, "the band", found):
         loss = 2 * (1 - _octaves(band) / _octaves(spec.band_hz))  # of the talker, which is worse
         yield Change(text, 0.3 + loss, _beam(band_hz=band))
 
 
-def ask_less(spec: Spec, name: str) -> Ladder:
+def ask_less(spec: Spec, name: str) -> GrowingChanges:
     if isinstance(zone := spec.zones[name], Stopband):
         for halves in range(math.ceil(2 * zone.min_attenuation_db) - 1, 1, -1):
             text = f"Ask less of {name}: min_attenuation_db = {halves / 2:g}"
@@ -59,7 +59,7 @@ def ask_less(spec: Spec, name: str) -> Ladder:
             yield Change(text, (db - zone.max_loss_db) / 12, _zone(name, max_loss_db=db))
 
 
-def shrink_zone(spec: Spec, name: str) -> Ladder:
+def shrink_zone(spec: Spec, name: str) -> GrowingChanges:
     zone = spec.zones[name]
     if isinstance(zone, Stopband) and zone.angles_deg:
         yield from _widen_transition(spec, name, zone.angles_deg)
@@ -72,30 +72,30 @@ def shrink_zone(spec: Spec, name: str) -> Ladder:
             keys = {"within_deg": round(part * zone.within_deg, 1)}
         else:
             sectors = map(unwrap, zone.angles_deg or ())
-            keys = {"angles_deg": [_towards(each, sum(each) / 2, part) for each in sectors]}
+            keys = {"angles_deg": [_shrunk(each, sum(each) / 2, part) for each in sectors]}
         [(key, value)] = keys.items()
         shown = f"[{', '.join(map(show, value))}]" if isinstance(value, list) else f"{value:g}"
         yield Change(f"Narrow {name}: {key} = {shown}", 1 - part, _zone(name, **keys))
 
 
-def narrow_passband(spec: Spec) -> Ladder:
+def narrow_passband(spec: Spec) -> GrowingChanges:
     if (sector := spec.beam.passband_deg) is None or sector[0] == sector[1]:
         return
     for part in (0.75, 0.5, 0.25):
-        narrower = _towards(sector, spec.beam.look_azimuth_deg, part)
+        narrower = _shrunk(sector, spec.beam.look_azimuth_deg, part)
         text = f"Narrow the beam: passband_deg = {show(narrower)}"
         yield Change(text, 0.6 * (1 - part), _beam(passband_deg=narrower))
     yield Change("Be flat on the axis alone: remove passband_deg", 0.6, _beam(passband_deg=None))
 
 
-def raise_ripple(spec: Spec) -> Ladder:
+def raise_ripple(spec: Spec) -> GrowingChanges:
     now_db = spec.max_ripple_db or math.inf
     for db in (db for db in _RIPPLES_DB if db > now_db):
         text = f"Allow more ripple: max_ripple_db = {db:g}"
         yield Change(text, (db - now_db) / 5, _beam(max_ripple_db=db))
 
 
-def lower_wng(spec: Spec) -> Ladder:
+def lower_wng(spec: Spec) -> GrowingChanges:
     floor = spec.beam.min_wng_db
     for drop_db in range(1, 150):
         if isinstance(floor, tuple):
@@ -106,24 +106,24 @@ def lower_wng(spec: Spec) -> Ladder:
             text = str(lower)
         if lowest_db < _LOWEST_WNG_DB:
             return
-        text = f"Lower the WNG floor: min_wng_db = {text}{_cost_of_wng(spec, lowest_db)}"
+        text = f"Lower the WNG floor: min_wng_db = {text}{_describe_wng_cost(spec, lowest_db)}"
         yield Change(text, drop_db / 50, _beam(min_wng_db=lower))
 
 
-def raise_cap(spec: Spec) -> Ladder:
+def raise_cap(spec: Spec) -> GrowingChanges:
     for db in (db for db in (3, 6, 10, 15, 20) if db > spec.beam.max_gain_db):
         text = f"Allow more gain outside the beam: max_gain_db = {db}"
         yield Change(text, (db - spec.beam.max_gain_db) / 20, _beam(max_gain_db=db))
 
 
-def tighten_tolerance(spec: Spec) -> Ladder:
+def tighten_tolerance(spec: Spec) -> GrowingChanges:
     for part in (0.75, 0.5, 0.25) if spec.tolerance else ():
         errors = {key: round(part * size, 6) for key, size in spec.tolerance or () if size}
         text = ", ".join(f"{key} = {size:g}" for key, size in errors.items())
         yield Change(f"Use better-matched mics: {text}", 1 - part, _top(tolerance=errors))
 
 
-def centre_array(spec: Spec) -> Ladder:
+def centre_array(spec: Spec) -> GrowingChanges:
     if spec.array and is_off_centre(spec):
         middle_m = spec.array.positions_m.mean(axis=0).round(4)
         centred = Array(spec.array.positions_m - middle_m, stream=spec.array.stream)
@@ -131,14 +131,14 @@ def centre_array(spec: Spec) -> Ladder:
         yield Change(text, 0, _top(array=centred))
 
 
-def centre_delay(spec: Spec) -> Ladder:
+def centre_delay(spec: Spec) -> GrowingChanges:
     if spec.delay_samples != (middle := (spec.length - 1) / 2):
         text = f"Centre the delay: delay_samples = {middle:g}"
         yield Change(text, 0.005, _beam(delay_samples=middle))
 
 
-def add_taps(spec: Spec) -> Ladder:
-    is_odd = fights_nyquist(spec)  # for a whole number of samples of delay
+def add_taps(spec: Spec) -> GrowingChanges:
+    is_odd = is_too_near_nyquist(spec)  # for a whole number of samples of delay
     delay = "" if spec.beam.delay_samples is None else ", with no delay_samples"
     for factor in (1, 1.5, 2, 3, 4, 6, 8, 12, 16)[not is_odd :]:
         taps = 2 * math.ceil(factor * spec.length / 2) + is_odd
@@ -149,7 +149,7 @@ def add_taps(spec: Spec) -> Ladder:
         yield Change(f"Use longer filters: taps = {taps}{delay}", 0.01 * factor, lengthen)
 
 
-def _cost_of_wng(spec: Spec, floor_db: float) -> str:
+def _describe_wng_cost(spec: Spec, floor_db: float) -> str:
     """Errors of size ε in each mic leak ε / √WNG, which should stay under the deepest stopband."""
     if floor_db >= 0:
         return ""
@@ -182,7 +182,7 @@ def _narrower(band_hz: Range, name: str, found: Conflict) -> Iterator[tuple[str,
         yield f"{text}: band_hz = {show(band)}", band
 
 
-def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> Ladder:
+def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> GrowingChanges:
     start, end = unwrap(spec.beam.sector_deg)
     whole = list(map(unwrap, given))
     for gap in range(5, 180, 5):
@@ -198,7 +198,7 @@ def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> Ladder
             yield Change(text, loss, _zone(name, angles_deg=sectors))
 
 
-def _towards(sector: Range, middle: float, part: float) -> Range:
+def _shrunk(sector: Range, middle: float, part: float) -> Range:
     before, after = (middle - sector[0]) % 360, (sector[1] - middle) % 360
     return middle - round(part * before), middle + round(part * after)
 

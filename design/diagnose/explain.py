@@ -15,12 +15,12 @@ from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import ranges_meet
 from firbeam.design.diagnose.bounds import Conflict, conflict, least_slack
-from firbeam.design.diagnose.proof import disproof, lowest_gains
+from firbeam.design.diagnose.proof import infeasibility_proof, lowest_gains
 from firbeam.design.problem.constraints import Attenuation, Constraint
 from firbeam.design.problem.program import NEPERS_PER_DB
 
 _CANNOT = "This array cannot meet the spec with any number of taps."
-GUILTY = 0.002  # of the blame
+MIN_BLAME = 0.002  # the share from which a limit counts as binding
 _OFF_CENTRE = "Delay is measured from the origin, which is far from the middle of this array."
 _HOPELESS_DB = 40
 _FINE_FREQUENCIES = 125  # three more between each two of the usual 32
@@ -38,18 +38,18 @@ def array_conflict(spec: Spec) -> Conflict | None:
     return replace(found, narrow_hz=narrow_hz) if narrow_hz else None
 
 
-def culprits(found: Conflict) -> list[Constraint]:
+def binding_limits(found: Conflict) -> list[Constraint]:
     """The limits that are in the way at the worst frequency."""
     worst = found.slack_db.argmax()
-    return [limit for limit, shares in found.blame.items() if shares[worst] > GUILTY]
+    return [limit for limit, shares in found.blame.items() if shares[worst] > MIN_BLAME]
 
 
 def refuse_if_impossible(spec: Spec, suspected: Conflict) -> None:
     """Raise `UnmetSpecError` if there is proof that no taps meet a spec, whatever their phase."""
-    if cause := _blind_spot(spec) or _too_few_mics(spec):
+    if cause := _mirror_ambiguity(spec) or _too_few_mics(spec):
         raise UnmetSpecError(f"{_CANNOT} {cause}")
-    if found := disproof(spec, suspected.narrow_hz):
-        raise UnmetSpecError(f"{_CANNOT} {_clash(found)} {_best_possible(found)}.")
+    if found := infeasibility_proof(spec, suspected.narrow_hz):
+        raise UnmetSpecError(f"{_CANNOT} {_describe_conflict(found)} {_best_possible(found)}.")
 
 
 def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -> str:
@@ -63,7 +63,7 @@ def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -
         terms = "With a plain delay in the passband"
         if spec.tolerance:
             terms += ", and a cautious bound that lets all the mics' errors conspire"
-        clash = _clash(found)
+        clash = _describe_conflict(found)
         return (
             f"{verdict}, but has no proof that none exists. {terms}, {clash[0].lower()}{clash[1:]} "
             f"Other phases did not get past that. {misses}."
@@ -71,7 +71,7 @@ def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -
     cure = "The array allows the limits at each frequency alone, so try more taps"
     if is_off_centre(spec):
         cure = f"{_OFF_CENTRE} Centre the array, or try more taps"
-    elif fights_nyquist(spec):
+    elif is_too_near_nyquist(spec):
         cure = (
             "No filter gives a fractional delay near Nyquist: make it whole, or end the band lower"
         )
@@ -80,12 +80,12 @@ def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -
     return f"{verdict}. {misses}. {cure}."
 
 
-def is_far_off(spec: Spec) -> bool:
+def is_origin_too_far(spec: Spec) -> bool:
     """Whether the origin is so far from the mics that no filter of this length could make it up."""
     return is_off_centre(spec) and spec.acoustics.far.radius_s * spec.sample_rate_hz > spec.length
 
 
-def fights_nyquist(spec: Spec) -> bool:
+def is_too_near_nyquist(spec: Spec) -> bool:
     """Whether the band ends too near Nyquist for these filters to give a fractional delay."""
     gap_hz = spec.sample_rate_hz / 2 - spec.band_hz[1]
     return spec.delay_samples % 1 != 0 and gap_hz < 0.5 * spec.sample_rate_hz / spec.length
@@ -111,17 +111,17 @@ def is_off_centre(spec: Spec) -> bool:
     return bool(np.linalg.norm(positions_m.mean(axis=0)) > 0.2 * radius_m)
 
 
-def _clash(found: Conflict) -> str:
-    names = list(dict.fromkeys(limit.name for limit in culprits(found)))
+def _describe_conflict(found: Conflict) -> str:
+    names = list(dict.fromkeys(limit.name for limit in binding_limits(found)))
     subject, verb = _listing(names), "conflict" if len(names) > 1 else "is out of reach"
     return f"{subject[0].upper()}{subject[1:]} {verb} {_where(found)}."
 
 
 def _best_possible(found: Conflict) -> str:
-    """The most that the guilty stopbands could ask, if the other limits held."""
+    """The most that the binding stopbands could ask, if the other limits held."""
     worst = int(found.slack_db.argmax())
     at = f"At {found.hz[worst]:.0f} Hz"
-    if stopbands := [limit for limit in culprits(found) if isinstance(limit, Attenuation)]:
+    if stopbands := [limit for limit in binding_limits(found) if isinstance(limit, Attenuation)]:
         others = [limit for limit in found.blame if limit not in stopbands]
         short_db = float(to_db(1 + least_slack(stopbands[0].spec, stopbands, others)[1][worst]))
         if np.isfinite(short_db):
@@ -146,7 +146,7 @@ def _where(found: Conflict) -> str:
     )
 
 
-def _blind_spot(spec: Spec) -> str | None:
+def _mirror_ambiguity(spec: Spec) -> str | None:
     """Say so if a stopband holds directions that the array cannot tell from the passband."""
     model, passband = spec.acoustics, regions.passband(spec)
     if (positions_m := model.far.geometry_m) is None or model.talker.name != model.far.name:

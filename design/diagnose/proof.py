@@ -29,7 +29,7 @@ from firbeam.design.problem.program import Program
 _PROVEN_DB = 3 * SLACK_DB  # beyond what the final check forgives in the ripple and in the level
 
 
-def disproof(spec: Spec, also_hz: Sequence[float] = ()) -> Conflict | None:
+def infeasibility_proof(spec: Spec, also_hz: Sequence[float] = ()) -> Conflict | None:
     """A conflict that rules the spec out for any taps, if one can be found."""
     for limits in _relaxations(spec.replace(tolerance=None)):
         found = conflict(limits[0].spec, limits, also_hz=also_hz)
@@ -54,9 +54,9 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
     lowest. Not so for the floor of a `[[passband]]`, which is given the highest.
     """
     gain = lowest_gains(spec)
-    beam_floor = PassbandFloor if spec.max_ripple_db else constraints.Audible
+    beam_floor = PassbandFloor if spec.max_ripple_db else constraints.MinimumGain
     yield [
-        _Anchor(spec, gain, beam_floor(spec, gain), regions.look(spec)),
+        _FloorInOneDirection(spec, gain, beam_floor(spec, gain), regions.look(spec)),
         WhiteNoiseGain(spec),
         *_ceilings(spec, gain[1]),
     ]
@@ -70,7 +70,11 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
             corners_deg = set(product(region.azimuth_deg, region.elevation_deg))
             for azimuth, elevation in sorted(corners_deg):
                 corner = Region(region.hz, (azimuth,) * 2, (elevation,) * 2, region.axes)
-                yield [_Anchor(spec, floor.gain, floor, corner), *noise, *_ceilings(spec, highest)]
+                yield [
+                    _FloorInOneDirection(spec, floor.gain, floor, corner),
+                    *noise,
+                    *_ceilings(spec, highest),
+                ]
 
 
 def _ceilings(spec: Spec, highest: float) -> list[Constraint]:
@@ -79,7 +83,7 @@ def _ceilings(spec: Spec, highest: float) -> list[Constraint]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Anchor(PassbandFloor):
+class _FloorInOneDirection(PassbandFloor):
     """A floor in one direction, where B is real."""
 
     floor: PassbandFloor

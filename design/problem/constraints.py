@@ -65,7 +65,7 @@ class Constraint(ABC):
 def limits(spec: Spec, gain: Range | None = None) -> list[Constraint]:
     """Every limit of a spec. `gain` is the passband's range where the spec sets no ripple."""
     gain = spec.passband_gain or gain
-    passband = ripple(spec, gain) if gain else [Audible(spec, (float(from_db(MIN_GAIN_DB)), 1))]
+    passband = ripple(spec, gain) if gain else [MinimumGain(spec, (float(from_db(MIN_GAIN_DB)), 1))]
     return [*passband, *losses(spec), *attenuations(spec), WhiteNoiseGain(spec), *caps(spec)]
 
 
@@ -132,7 +132,7 @@ class PassbandFloor(PassbandBound):
         return [real - along >= self.gain[0] * (1 - slack / 2)]
 
 
-class Audible(PassbandFloor):
+class MinimumGain(PassbandFloor):
     """Stands in for a missing ripple limit, so that silence cannot pass for a design."""
 
     name = "any useful passband gain"

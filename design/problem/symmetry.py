@@ -32,11 +32,11 @@ def modes(spec: Spec, *, linear_phase: bool) -> list[Mode]:
         projector = projector @ (identity + identity[image]) / 2
     opposite = opposite_mics(spec) if linear_phase else None
     if opposite is None:
-        return [Mode(pattern, 0) for pattern in _orbits(projector)]
+        return [Mode(pattern, 0) for pattern in _tied_patterns(projector)]
     return [
         Mode(pattern, parity)
         for parity in (1, -1)
-        for pattern in _orbits(projector @ (identity + parity * identity[opposite]))
+        for pattern in _tied_patterns(projector @ (identity + parity * identity[opposite]))
     ]
 
 
@@ -58,7 +58,7 @@ def mic_order(source: Spec, target: Spec) -> Indices | None:
     for side, transform in ((1, turn), (-1, np.eye(3) - 2 * np.outer(normal, normal))):
         # Published positions are rounded, so the caller measures the result.
         images = _images(source, transform, within_m=1e-4)
-        if images is not None and _demands(source, side, 1) == _demands(target, 1, 1):
+        if images is not None and _limit_boxes(source, side, 1) == _limit_boxes(target, 1, 1):
             return images
     return None
 
@@ -68,11 +68,11 @@ def _mirrors(spec: Spec) -> Iterator[Indices]:
     sideways, upward = towards(spec.beam.look_azimuth_deg + 90), towards(0, 90)
     for normal, side, up in ((sideways, -1, 1), (upward, 1, -1)):
         images = _images(spec, np.eye(3) - 2 * np.outer(normal, normal))
-        if images is not None and _demands(spec, side, up) == _demands(spec, 1, 1):
+        if images is not None and _limit_boxes(spec, side, up) == _limit_boxes(spec, 1, 1):
             yield images
 
 
-def _demands(spec: Spec, side: int, up: int) -> set[tuple[float, ...]]:
+def _limit_boxes(spec: Spec, side: int, up: int) -> set[tuple[float, ...]]:
     """The spec's regions as comparable numbers; -1 flips them sideways or upside down."""
 
     def box(sector: Range, elevation_deg: Range, *demand: float) -> tuple[float, ...]:
@@ -98,7 +98,7 @@ def _images(spec: Spec, transform: Floats, within_m: float = 1e-9) -> Indices | 
     return gaps_m.argmin(axis=1) if gaps_m.min(axis=1).max() < within_m else None
 
 
-def _orbits(projector: Floats) -> Iterator[Floats]:
+def _tied_patterns(projector: Floats) -> Iterator[Floats]:
     """One unit row for each set of mics that a projector ties together."""
     for mic, row in enumerate(projector):
         if row[mic] and not row[:mic].any():

@@ -13,7 +13,7 @@ from firbeam.core.errors import InputError
 from firbeam.core.files.schema import nearest
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
-from firbeam.design.lengths import ample_taps
+from firbeam.design.lengths import default_taps
 from firbeam.design.preparation import prepare
 from firbeam.design.problem import constraints
 from firbeam.design.problem.basis import Basis
@@ -48,7 +48,7 @@ def baseline(spec: Spec, name: str) -> Beamformer:
         raise InputError(f"There is no baseline '{name}'. {nearest(name, _METHODS)}")
     spec = prepare(spec).spec
     with one_blas_thread():
-        spec = spec.replace(taps=spec.taps or ample_taps(spec))
+        spec = spec.replace(taps=spec.taps or default_taps(spec))
         return replace(method(spec), baseline=name)
 
 
@@ -81,11 +81,11 @@ def _unity_look(spec: Spec) -> list[Constraint]:
 def _squared_error(basis: Basis) -> Quadratic:
     """Σ |B - B_d|², with equal weight for each Hz and each degree of azimuth."""
     spec, acoustics = basis.spec, basis.spec.acoustics
-    wishes = [(regions.passband(spec), acoustics.talker, 1)]
+    targets = [(regions.passband(spec), acoustics.talker, 1)]
     for table in spec.stopband:
-        wishes += [(region, spec.zone_field(table), 0) for region in regions.zone(spec, table)]
+        targets += [(region, spec.zone_field(table), 0) for region in regions.zone(spec, table)]
     all_hz, r, p, total = [], [], [], 0.0
-    for region, field, gain in wishes:
+    for region, field, gain in targets:
         hz = np.linspace(*region.hz, 4 * spec.length + 32)
         directions = Grid.over(region, spec, per_lobe=16).directions
         steering = field.steering(hz, directions)

@@ -71,9 +71,9 @@ def cone_data(
         offsets.append(term.offset if term else np.zeros(variable.size))
     change, offset = sparse.vstack(parts, format="csr"), np.concatenate(offsets)
 
-    bend = sparse.csr_array(data.get("P", (len(offset), len(offset))))
-    curvature = sparse.csr_array(change.T @ (bend @ change))
+    hessian = sparse.csr_array(data.get("P", (len(offset), len(offset))))
+    curvature = sparse.csr_array(change.T @ (hessian @ change))
     if curvature[unknowns.size + helpers :].nnz:
         raise StalledError
-    slope, limits = change.T @ (data["c"] + bend @ offset), data["b"] - data["A"] @ offset
+    slope, limits = change.T @ (data["c"] + hessian @ offset), data["b"] - data["A"] @ offset
     return ConeData(curvature, slope, data["A"].tocsr() @ change, limits, sizes)

@@ -95,7 +95,9 @@ def iterates(
         # With margins the limits themselves must hold; without, the slack and a hair more.
         allowed_db = 0.0 if with_margins else 1.05 * found.slack_db + CLOSE_ENOUGH_DB
         excess = {
-            sample: sample.update(found, allowed_db - _lead_db(sample, with_margins), prune=prune)
+            sample: sample.update(
+                found, allowed_db - _early_margin_db(sample, with_margins), prune=prune
+            )
             for sample in samples
         }
         worst, excess_db = max(excess.items(), key=lambda each: each[1])
@@ -162,7 +164,7 @@ class _Rounds:
         return program.solve(cost, cones, self._objective.hessian)
 
 
-def _lead_db(sample: Sample, with_margins: bool) -> float:
+def _early_margin_db(sample: Sample, with_margins: bool) -> float:
     """How long before a peak is too high it already joins the sample."""
     return sample.constraint.margin_db / 2 if with_margins else CLOSE_ENOUGH_DB / 2
 

@@ -132,10 +132,10 @@ def _steepest(program: ConeProgram) -> float:
 
 
 def _state(program: ConeProgram, y: Floats, slack: Floats, dual: Floats) -> _State:
-    bent = program.curvature(y)
+    py = program.curvature(y)
     primal_residual = program.rows(y) + slack - program.limits
-    dual_residual = bent + program.slope + program.columns(dual)
-    cost = float(y @ (bent / 2 + program.slope))
+    dual_residual = py + program.slope + program.columns(dual)
+    cost = float(y @ (py / 2 + program.slope))
     error = max(
         float(slack @ dual) / max(abs(cost), 1),
         np.abs(primal_residual).max(),
@@ -153,8 +153,8 @@ def _advance(program: ConeProgram, state: _State) -> _State:
 
     def newton(total: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The steps of y and s, and the scaled steps of s and z, which add up to `total`."""
-        pull = program.columns(scaling.inverse(total + scaled_residual))
-        dy = -inverse(state.dual_residual + pull)
+        right_side = program.columns(scaling.inverse(total + scaled_residual))
+        dy = -inverse(state.dual_residual + right_side)
         ds = -state.primal_residual - program.rows(dy)
         scaled_ds = scaling.inverse(ds)
         return dy, ds, scaled_ds, total - scaled_ds

@@ -51,13 +51,13 @@ def status(spec: Spec, number: int, iterate: Iterate) -> str:
 class _Work(NamedTuple):
     rows: int  # of the first round's limits
     searched: int  # points at which each round looks for peaks
-    glanced: int  # points of the caps, most of which are too far below them to search
+    screened: int  # points of the caps, most of which are too far below them to search
 
     @classmethod
     def of(cls, basis: Basis) -> Self:
         spec, every = basis.spec, limits(basis.spec)
         hz = seed_frequencies(spec, every)
-        rows, searched, glanced = 3 * spec.mics * len(hz) if spec.tolerance else 0, 0, 0
+        rows, searched, screened = 3 * spec.mics * len(hz) if spec.tolerance else 0, 0, 0
         for limit in every:
             points = sum(math.prod(search_grid(each, spec).shape) for each in limit.regions())
             if limit.seed_per_lobe:
@@ -65,15 +65,15 @@ class _Work(NamedTuple):
                 rows += height * sum(math.prod(grid.shape) for grid in seed_grids(limit, hz))
                 searched += points
             else:
-                glanced += points
-        return cls(rows, searched, glanced)
+                screened += points
+        return cls(rows, searched, screened)
 
 
 def _seconds(basis: Basis, work: _Work) -> float:
     """Roughly, on one core. The constants were fitted on the machine of `docs/speed.md`."""
     spec, size = basis.spec, basis.size
     iteration = size**3 / 1.4e11 + size**2 / 1e8 + work.rows * (basis.mixing.shape[1] + 16) / 6e7
-    search = spec.mics * (work.searched / (3e7 if spec.tolerance else 2e8) + work.glanced / 5e8)
+    search = spec.mics * (work.searched / (3e7 if spec.tolerance else 2e8) + work.screened / 5e8)
     # With a tolerance, rounds start afresh and not from the last one.
     iterations = 25 if spec.tolerance or spec.minimize == "group-delay" else 12
     return float(_ROUNDS[spec.minimize] * (iterations * iteration + search))

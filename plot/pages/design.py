@@ -58,7 +58,7 @@ def _page(beamformer: Beamformer, title: str, *, mismatch: bool, audio: bool) ->
         patterns=_pictures(pattern_panels(beamformer)),
         curves=_pictures(curve_panels(beamformer)),
         comparison=figure_table(spec, both, corner=""),
-        comparison_plots=_pictures(_beside(beamformer, rival)),
+        comparison_plots=_pictures(_comparison_panels(beamformer, rival)),
         self_check=_self_check(beamformer),
         mismatch=_mismatch(beamformer) if mismatch else None,
         room=_room(beamformer) if audio else None,
@@ -66,7 +66,7 @@ def _page(beamformer: Beamformer, title: str, *, mismatch: bool, audio: bool) ->
     )
 
 
-def _beside(beamformer: Beamformer, rival: Beamformer) -> list[Panel]:
+def _comparison_panels(beamformer: Beamformer, rival: Beamformer) -> list[Panel]:
     def both(draw: Callable[..., Axes], ax: Axes) -> None:
         draw(beamformer, ax, label="This design")
         draw(rival, ax, label="Delay-and-sum")

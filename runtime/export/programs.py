@@ -10,7 +10,7 @@ from pathlib import Path
 from firbeam.core.beamformer import Beamformer
 
 
-def answer_of(*command: str) -> str:
+def output_of(*command: str) -> str:
     """All that a program prints, or nothing if it cannot be run."""
     try:
         asked = subprocess.run(
@@ -29,7 +29,7 @@ def shell_command(words: Sequence[str]) -> str:
 
 
 def wireplumber_version() -> tuple[int, int] | None:
-    found = re.search(r"libwireplumber (\d+)\.(\d+)", answer_of("wireplumber", "--version"))
+    found = re.search(r"libwireplumber (\d+)\.(\d+)", output_of("wireplumber", "--version"))
     return (int(found[1]), int(found[2])) if found else None
 
 
@@ -55,7 +55,7 @@ def ffmpeg_command(beamformer: Beamformer, taps: Path, mic_channels: Iterable[in
 
 def _unity_gain() -> str:
     """The options that stop `afir` scaling the taps: in the installed ffmpeg, or the latest."""
-    answer = answer_of("ffmpeg", "-h", "filter=afir")
+    answer = output_of("ffmpeg", "-h", "filter=afir")
     if "irnorm" in answer or not answer:
         return "irnorm=-1"
     doubles = re.search(r"ffmpeg version n?5\.1\b", answer)

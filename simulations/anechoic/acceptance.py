@@ -13,7 +13,7 @@ from firbeam.core.analysis.figures import Figures
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
-from firbeam.simulations.anechoic.chamber import Layout, Patch
+from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids
 
 
 class Gains(NamedTuple):
@@ -24,15 +24,15 @@ class Gains(NamedTuple):
     loss_db: tuple[float, ...]  # for each `[[passband]]`
 
     @classmethod
-    def measure(cls, layout: Layout, beam: Callable[[Patch], Complexes]) -> Self:
-        def gains(patch: Patch) -> Floats:
-            return np.abs(beam(patch))
+    def measure(cls, grids: SpecGrids, beam: Callable[[SourceGrid], Complexes]) -> Self:
+        def gains(sources: SourceGrid) -> Floats:
+            return np.abs(beam(sources))
 
-        passband = gains(layout.passband)
+        passband = gains(grids.passband)
         return cls(
             float(to_db(passband.max()) - to_db(passband.min())),
-            tuple(-float(to_db(gains(each).max())) for each in layout.stopbands),
-            tuple(-float(to_db(gains(each).min())) for each in layout.passbands),
+            tuple(-float(to_db(gains(each).max())) for each in grids.stopbands),
+            tuple(-float(to_db(gains(each).min())) for each in grids.passbands),
         )
 
 

@@ -23,12 +23,12 @@ from firbeam.simulations.mic_errors import RINGING_FRAMES, MicErrors
 
 # Sampled sound has no phase at Nyquist itself, and ever longer filters on the way there.
 TOP_OF_NYQUIST = 0.99
-MAX_TERMS = 100_000_000  # frequencies × directions × mics in one patch
+MAX_TERMS = 100_000_000  # frequencies × directions × mics in one grid of sources
 _SOURCES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class SourceGrid:
     """Where to measure: some frequencies, from some directions, far away or at one distance."""
 
     hz: Floats
@@ -42,56 +42,58 @@ class Patch:
         cls, beamformer: Beamformer, where: list[Region], distance_m: float | None, is_talker: bool
     ) -> Self:
         """Regions that share a band, edges included, finely enough to miss no peak by 0.1 dB."""
-        grids = [Grid.over(each, beamformer, per_ripple=16, per_lobe=16) for each in where]
-        directions = np.vstack([ring for grid in grids for ring in _rings(grid)])
-        hz = below_nyquist(beamformer, grids[0].hz)
+        dense = [Grid.over(each, beamformer, per_ripple=16, per_lobe=16) for each in where]
+        directions = np.vstack([ring for grid in dense for ring in _rings(grid)])
+        hz = below_nyquist(beamformer, dense[0].hz)
         return cls(hz, *all_angles_deg(directions), distance_m, is_talker)
 
     def range_m(self, beamformer: Beamformer) -> float:
         return self.distance_m or far_away_m(beamformer.array.positions_m)
 
-    def sources_m(self, beamformer: Beamformer) -> Floats:
+    def positions_m(self, beamformer: Beamformer) -> Floats:
         return place(self.azimuth_deg, self.elevation_deg, self.range_m(beamformer))
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """The patches on which a spec is judged."""
+class SpecGrids:
+    """The sources on which a spec is judged."""
 
-    passband: Patch
-    look: Patch
-    stopbands: tuple[Patch, ...]
-    passbands: tuple[Patch, ...]  # the `[[passband]]` tables; `passband` is the beam's own
+    passband: SourceGrid
+    look: SourceGrid
+    stopbands: tuple[SourceGrid, ...]
+    passbands: tuple[SourceGrid, ...]  # the `[[passband]]` tables; `passband` is the beam's own
 
     @classmethod
     def of(cls, beamformer: Beamformer) -> Self:
         spec = spec_of(beamformer)
 
-        def over(zone: Zone) -> Patch:
+        def over(zone: Zone) -> SourceGrid:
             where, distance_m = regions.zone(spec, zone), spec.zone_distance_m(zone)
-            return Patch.over(beamformer, where, distance_m, is_talker=isinstance(zone, Passband))
+            return SourceGrid.over(
+                beamformer, where, distance_m, is_talker=isinstance(zone, Passband)
+            )
 
         passband, look = (
-            Patch.over(beamformer, [region], spec.beam.distance_m, is_talker=True)
+            SourceGrid.over(beamformer, [region], spec.beam.distance_m, is_talker=True)
             for region in (regions.passband(spec), regions.look(spec))
         )
         stopbands, passbands = tuple(map(over, spec.stopband)), tuple(map(over, spec.passband))
-        layout = cls(passband, look, stopbands, passbands)
-        points = sum(len(p.hz) * len(p.azimuth_deg) for p in layout.patches)
+        grids = cls(passband, look, stopbands, passbands)
+        points = sum(len(p.hz) * len(p.azimuth_deg) for p in grids.every)
         if points * beamformer.mics > MAX_TERMS:
             raise InputError(
                 f"This spec's regions take {points:,} points to measure, too many for "
                 f"{beamformer.mics} mics. Narrow its ranges of elevation or frequency."
             )
-        return layout
+        return grids
 
     @property
-    def patches(self) -> tuple[Patch, ...]:
+    def every(self) -> tuple[SourceGrid, ...]:
         return self.passband, self.look, *self.stopbands, *self.passbands
 
 
 @dataclass(frozen=True, eq=False)
-class Takes:
+class Impulses:
     """Recordings of impulses, with time on the last axis."""
 
     samples: Floats
@@ -121,40 +123,44 @@ def below_nyquist(beamformer: Beamformer, hz: Floats) -> Floats:
     return np.minimum(hz, TOP_OF_NYQUIST * beamformer.sample_rate_hz / 2)
 
 
-def turntable(beamformer: Beamformer, hz: Floats) -> Patch:
+def turntable(beamformer: Beamformer, hz: Floats) -> SourceGrid:
     """A full turn through the look direction, at the talker's distance."""
     cut, distance_m = Cut.of(beamformer, "azimuth"), spec_of(beamformer).beam.distance_m
     turn_deg = cut.full_turn_deg(181 if hz.max() * beamformer.acoustics.far.radius_s < 2 else 721)
     if cut.is_sideways:
-        return Patch(hz, *all_angles_deg(cut.directions(turn_deg)), distance_m)
-    return Patch(hz, turn_deg, np.full_like(turn_deg, cut.elevation_deg), distance_m)
+        return SourceGrid(hz, *all_angles_deg(cut.directions(turn_deg)), distance_m)
+    return SourceGrid(hz, turn_deg, np.full_like(turn_deg, cut.elevation_deg), distance_m)
 
 
-def record_beam(beamformer: Beamformer, patch: Patch, errors: MicErrors | None = None) -> Takes:
+def record_beam(
+    beamformer: Beamformer, sources: SourceGrid, errors: MicErrors | None = None
+) -> Impulses:
     """The processor's output for each direction, shape (directions, frames)."""
     outputs = []
-    for impulses, latency in _impulses(beamformer, patch, errors):  # noqa: B007
-        outputs.append(_play(beamformer, impulses))
-    return Takes(np.vstack(outputs), latency, beamformer.sample_rate_hz)
+    for impulses, latency in _impulses(beamformer, sources, errors):  # noqa: B007
+        outputs.append(_through_processor(beamformer, impulses))
+    return Impulses(np.vstack(outputs), latency, beamformer.sample_rate_hz)
 
 
 def beam_response(
-    beamformer: Beamformer, patch: Patch, errors: MicErrors | None = None
+    beamformer: Beamformer, sources: SourceGrid, errors: MicErrors | None = None
 ) -> Complexes:
     """Of the processor's output, shape (frequencies, directions)."""
-    return record_beam(beamformer, patch, errors).response(patch.hz)
+    return record_beam(beamformer, sources, errors).response(sources.hz)
 
 
-def mic_responses(beamformer: Beamformer, patch: Patch) -> Iterator[Complexes]:
+def mic_responses(beamformer: Beamformer, sources: SourceGrid) -> Iterator[Complexes]:
     """What reaches each mic, (frequencies, directions, mics), a few directions at a time."""
-    for impulses, latency in _impulses(beamformer, patch, None):
-        yield Takes(impulses.swapaxes(1, 2), latency, beamformer.sample_rate_hz).response(patch.hz)
+    for impulses, latency in _impulses(beamformer, sources, None):
+        yield Impulses(impulses.swapaxes(1, 2), latency, beamformer.sample_rate_hz).response(
+            sources.hz
+        )
 
 
 def filter_responses(beamformer: Beamformer, hz: Floats) -> Complexes:
     """What the processor does to each channel, shape (frequencies, mics)."""
-    outputs = _play(beamformer, np.eye(beamformer.mics)[:, None, :])
-    return Takes(outputs, 0, beamformer.sample_rate_hz).response(hz)
+    outputs = _through_processor(beamformer, np.eye(beamformer.mics)[:, None, :])
+    return Impulses(outputs, 0, beamformer.sample_rate_hz).response(hz)
 
 
 def _rings(grid: Grid) -> Iterator[Floats]:
@@ -166,39 +172,43 @@ def _rings(grid: Grid) -> Iterator[Floats]:
 
 
 def _impulses(
-    beamformer: Beamformer, patch: Patch, errors: MicErrors | None
+    beamformer: Beamformer, sources: SourceGrid, errors: MicErrors | None
 ) -> Iterator[tuple[Floats, float]]:
-    for first in range(0, len(patch.azimuth_deg), _SOURCES_AT_ONCE):
+    for first in range(0, len(sources.azimuth_deg), _SOURCES_AT_ONCE):
         some = slice(first, first + _SOURCES_AT_ONCE)
-        azimuth_deg, elevation_deg = patch.azimuth_deg[some], patch.elevation_deg[some]
-        part = replace(patch, azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
+        azimuth_deg, elevation_deg = sources.azimuth_deg[some], sources.elevation_deg[some]
+        part = replace(sources, azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
         if beamformer.acoustics.is_free_field:
             impulses, latency = anechoic_impulses(
                 beamformer.array.positions_m + (errors.shifts_m if errors else 0),
-                part.sources_m(beamformer),
+                part.positions_m(beamformer),
                 part.range_m(beamformer),
                 sample_rate_hz=beamformer.sample_rate_hz,
                 speed_of_sound_m_s=beamformer.speed_of_sound_m_s,
-                top_hz=patch.hz.max(),
+                top_hz=sources.hz.max(),
             )
         else:
             impulses, latency = _modelled_impulses(beamformer, part)
-        yield (errors.colour(impulses), latency + RINGING_FRAMES) if errors else (impulses, latency)
+        yield (
+            (errors.apply_gains(impulses), latency + RINGING_FRAMES)
+            if errors
+            else (impulses, latency)
+        )
 
 
-def _modelled_impulses(beamformer: Beamformer, patch: Patch) -> tuple[Floats, float]:
+def _modelled_impulses(beamformer: Beamformer, sources: SourceGrid) -> tuple[Floats, float]:
     """For a real array, which no simulator knows: its own model's (sources, frames, mics)."""
-    model, rate_hz, top_hz = beamformer.acoustics, beamformer.sample_rate_hz, patch.hz.max()
-    field = (model.talker if patch.is_talker else model.far).at(patch.distance_m)
+    model, rate_hz, top_hz = beamformer.acoustics, beamformer.sample_rate_hz, sources.hz.max()
+    field = (model.talker if sources.is_talker else model.far).at(sources.distance_m)
     half = max(512, round(8 * model.duration_s * rate_hz))
     hz = np.linspace(0, rate_hz / 2, half + 1)
     fade = np.cos(np.pi / 2 * (hz - top_hz).clip(0) / (hz[-1] - top_hz)) ** 2
-    directions = towards(patch.azimuth_deg, patch.elevation_deg)
+    directions = towards(sources.azimuth_deg, sources.elevation_deg)
     spectra = field.steering(hz, directions) * fade[:, None, None]
     return np.roll(np.fft.irfft(spectra, axis=0), half, axis=0).swapaxes(0, 1), half
 
 
-def _play(beamformer: Beamformer, takes: Floats) -> Floats:
+def _through_processor(beamformer: Beamformer, takes: Floats) -> Floats:
     """Send (takes, frames, mics) through one processor, with a pause after each take."""
     spaced = np.pad(takes, ((0, 0), (0, beamformer.length - 1), (0, 0)))
     output = Processor(beamformer).process(spaced.reshape(-1, beamformer.mics))

@@ -19,7 +19,7 @@ from firbeam.core.mic_array import principal_axes
 from firbeam.simulations.air import far_away_m
 from firbeam.simulations.anechoic import chamber
 from firbeam.simulations.anechoic.acceptance import Acceptance, Gains, wng_of
-from firbeam.simulations.anechoic.chamber import Layout, Patch, beam_response, record_beam
+from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids, beam_response, record_beam
 from firbeam.simulations.bare_mics import on_bare_mics
 from firbeam.simulations.mic_errors import check_seed
 from firbeam.simulations.workers import Progress
@@ -166,10 +166,10 @@ def simulate_far_field(
     True
     """
     beamformer = on_bare_mics(beamformer)
-    spec, layout = spec_of(beamformer), Layout.of(beamformer)
+    spec, grids = spec_of(beamformer), SpecGrids.of(beamformer)
     limits = Acceptance.of(spec, max_ripple_db, min_attenuation_db, max_loss_db)
     check_seed(seed)
-    steps_m = _approach_m(beamformer, distance_m)
+    steps_m = _near_distances_m(beamformer, distance_m)
     report = progress or (lambda done, total: None)
 
     report(0, len(steps_m) + 2)
@@ -178,13 +178,13 @@ def simulate_far_field(
     pattern, circle_error = _pattern(beamformer, circle)
     _, sphere_error = _pattern(beamformer, _scattered(circle, seed))
     report(1, len(steps_m) + 2)
-    simulated, exact = _measure(beamformer, layout, hz), beamformer.figures
+    simulated, exact = _measure(beamformer, grids, hz), beamformer.figures
     gains = Gains(simulated.ripple_db, simulated.attenuation_db, simulated.loss_db)
     limits = limits.eased(ALLOWANCE_DB, gains, exact)
     distances = []
     for done, step_m in enumerate(steps_m, 2):
         report(done, len(steps_m) + 2)
-        distances.append(_near_source(beamformer, layout, limits, step_m))
+        distances.append(_near_source(beamformer, grids, limits, step_m))
 
     return FarFieldResult(
         beamformer=beamformer,
@@ -197,35 +197,35 @@ def simulate_far_field(
         azimuth_deg=circle.azimuth_deg,
         elevation_deg=circle.elevation_deg,
         pattern_db=to_db(pattern),
-        group_delay_samples=record_beam(beamformer, layout.look).group_delay_samples(hz)[:, 0],
+        group_delay_samples=record_beam(beamformer, grids.look).group_delay_samples(hz)[:, 0],
     )
 
 
-def _pattern(beamformer: Beamformer, patch: Patch) -> tuple[Floats, float]:
+def _pattern(beamformer: Beamformer, sources: SourceGrid) -> tuple[Floats, float]:
     """The simulated magnitude, and its largest difference from the predicted one."""
-    simulated = np.abs(beam_response(beamformer, patch))
+    simulated = np.abs(beam_response(beamformer, sources))
     predicted = beamformer.response(
-        patch.hz, patch.azimuth_deg, patch.elevation_deg, distance_m=patch.distance_m
+        sources.hz, sources.azimuth_deg, sources.elevation_deg, distance_m=sources.distance_m
     )
     return simulated, float(np.abs(simulated - np.abs(predicted)).max())
 
 
-def _scattered(patch: Patch, seed: int) -> Patch:
+def _scattered(sources: SourceGrid, seed: int) -> SourceGrid:
     turn, height = np.random.default_rng(seed).uniform(-1, 1, (2, _RANDOM_DIRECTIONS))
-    return replace(patch, azimuth_deg=180 * turn, elevation_deg=np.degrees(np.arcsin(height)))
+    return replace(sources, azimuth_deg=180 * turn, elevation_deg=np.degrees(np.arcsin(height)))
 
 
-def _measure(beamformer: Beamformer, layout: Layout, band_hz: Floats) -> ChamberFigures:
-    passband = record_beam(beamformer, layout.passband)
-    gain = passband.response(layout.passband.hz)
-    delay = passband.group_delay_samples(layout.passband.hz)
+def _measure(beamformer: Beamformer, grids: SpecGrids, band_hz: Floats) -> ChamberFigures:
+    passband = record_beam(beamformer, grids.passband)
+    gain = passband.response(grids.passband.hz)
+    delay = passband.group_delay_samples(grids.passband.hz)
 
-    def beam(patch: Patch) -> Complexes:
-        return gain if patch is layout.passband else beam_response(beamformer, patch)
+    def beam(sources: SourceGrid) -> Complexes:
+        return gain if sources is grids.passband else beam_response(beamformer, sources)
 
-    look = record_beam(beamformer, layout.look)
-    gains = Gains.measure(layout, beam)
-    look_filters = chamber.filter_responses(beamformer, layout.look.hz)
+    look = record_beam(beamformer, grids.look)
+    gains = Gains.measure(grids, beam)
+    look_filters = chamber.filter_responses(beamformer, grids.look.hz)
     sphere, share = _sphere(beamformer)
     directivity_db = peak_gain_db = None
     if len(share) * beamformer.mics <= _MAX_SPHERE_RESPONSES:
@@ -237,7 +237,7 @@ def _measure(beamformer: Beamformer, layout: Layout, band_hz: Floats) -> Chamber
     return ChamberFigures(
         **gains._asdict(),
         passband_level_db=float(to_db((np.abs(gain).max() + np.abs(gain).min()) / 2)),
-        min_wng_db=wng_of(look.response(layout.look.hz), look_filters),
+        min_wng_db=wng_of(look.response(grids.look.hz), look_filters),
         delay_samples=float(delay.max() + delay.min()) / 2,
         delay_deviation_samples=float(np.ptp(delay)),
         directivity_db=directivity_db,
@@ -246,7 +246,7 @@ def _measure(beamformer: Beamformer, layout: Layout, band_hz: Floats) -> Chamber
     )
 
 
-def _sphere(beamformer: Beamformer) -> tuple[Patch, Floats]:
+def _sphere(beamformer: Beamformer) -> tuple[SourceGrid, Floats]:
     """Every direction that the array can tell apart, and the share of the sphere each one has."""
     region = regions.everywhere(beamformer.acoustics.far, beamformer.sample_rate_hz)
     is_line = principal_axes(beamformer.array.positions_m)[1] == 1
@@ -254,8 +254,10 @@ def _sphere(beamformer: Beamformer) -> tuple[Patch, Floats]:
     # A direction in a line's plane stands for the whole cone about the line.
     ring = np.sin(np.radians(grid.azimuth_deg)) if is_line else np.ones(len(grid.azimuth_deg))
     area = np.outer(_trapezoid(ring), _trapezoid(np.cos(np.radians(grid.elevation_deg))))
-    patch = Patch(chamber.below_nyquist(beamformer, grid.hz), *all_angles_deg(grid.directions))
-    return patch, area.ravel() / area.sum()
+    sources = SourceGrid(
+        chamber.below_nyquist(beamformer, grid.hz), *all_angles_deg(grid.directions)
+    )
+    return sources, area.ravel() / area.sum()
 
 
 def _trapezoid(weights: Floats) -> Floats:
@@ -264,7 +266,7 @@ def _trapezoid(weights: Floats) -> Floats:
     return halved
 
 
-def _approach_m(beamformer: Beamformer, nearest_m: float | None) -> list[float]:
+def _near_distances_m(beamformer: Beamformer, nearest_m: float | None) -> list[float]:
     """Round distances in even ratios, from where the design expects its talker to `nearest_m`."""
     if nearest_m is None:
         return []
@@ -282,11 +284,11 @@ def _approach_m(beamformer: Beamformer, nearest_m: float | None) -> list[float]:
 
 
 def _near_source(
-    beamformer: Beamformer, layout: Layout, limits: Acceptance, distance_m: float
+    beamformer: Beamformer, grids: SpecGrids, limits: Acceptance, distance_m: float
 ) -> NearSource:
-    def near(patch: Patch) -> Complexes:
-        return beam_response(beamformer, replace(patch, distance_m=distance_m))
+    def near(sources: SourceGrid) -> Complexes:
+        return beam_response(beamformer, replace(sources, distance_m=distance_m))
 
-    ripple_db, attenuation_db, loss_db = gains = Gains.measure(layout, near)
+    ripple_db, attenuation_db, loss_db = gains = Gains.measure(grids, near)
     ripple, stopbands, passbands = limits.holds(*gains).tolist()
     return NearSource(distance_m, ripple_db, attenuation_db, ripple, stopbands, loss_db, passbands)

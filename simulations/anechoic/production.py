@@ -13,7 +13,7 @@ from firbeam.core.beamformer import Beamformer
 from firbeam.core.spec.tables import Tolerance
 from firbeam.simulations.anechoic import chamber
 from firbeam.simulations.anechoic.acceptance import Gains, wng_of
-from firbeam.simulations.anechoic.chamber import Layout, Patch
+from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids
 from firbeam.simulations.mic_errors import MicErrors
 
 _CHUNK = 2**16  # terms at a time, so that the work stays in the cache
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """Each mic's part of the beam on one patch: the air's response times its filter's."""
+    """Each mic's part of the beam on one grid of sources: the air's response times its filter's."""
 
     parts: NDArray[np.complex64]  # (frequencies, directions, mics)
     rays_m: Floats  # from each mic to each source: (directions, mics, 3)
@@ -44,17 +44,17 @@ class _Terms:
     wavenumbers: NDArray[np.float32]
 
     @classmethod
-    def simulate(cls, beamformer: Beamformer, patch: Patch) -> Self:
-        filters = chamber.filter_responses(beamformer, patch.hz)[:, None, :]
-        parts = np.empty((len(patch.hz), len(patch.azimuth_deg), beamformer.mics), np.complex64)
+    def simulate(cls, beamformer: Beamformer, sources: SourceGrid) -> Self:
+        filters = chamber.filter_responses(beamformer, sources.hz)[:, None, :]
+        parts = np.empty((len(sources.hz), len(sources.azimuth_deg), beamformer.mics), np.complex64)
         done = 0
-        for air in chamber.mic_responses(beamformer, patch):
+        for air in chamber.mic_responses(beamformer, sources):
             np.multiply(air, filters, out=parts[:, done : done + air.shape[1]])
             done += air.shape[1]
         rays_m = np.empty((0, 0, 3))  # only bare mics can be moved
         if beamformer.acoustics.is_free_field:
-            rays_m = patch.sources_m(beamformer)[:, None, :] - beamformer.array.positions_m
-        wavenumbers = (2 * np.pi * patch.hz / beamformer.speed_of_sound_m_s).astype(np.float32)
+            rays_m = sources.positions_m(beamformer)[:, None, :] - beamformer.array.positions_m
+        wavenumbers = (2 * np.pi * sources.hz / beamformer.speed_of_sound_m_s).astype(np.float32)
         return cls(parts, rays_m, np.linalg.norm(rays_m, axis=2), wavenumbers)
 
     def beam(self, errors: MicErrors) -> Complexes:
@@ -81,16 +81,16 @@ class Rig:
     """Measures any unit built to one design."""
 
     def __init__(self, beamformer: Beamformer) -> None:
-        self.beamformer, self.layout = beamformer, Layout.of(beamformer)
-        edges_and_middle_hz = np.linspace(self.layout.look.hz[0], self.layout.look.hz[-1], 3)
+        self.beamformer, self.grids = beamformer, SpecGrids.of(beamformer)
+        edges_and_middle_hz = np.linspace(self.grids.look.hz[0], self.grids.look.hz[-1], 3)
         self.circle = chamber.turntable(beamformer, edges_and_middle_hz)
-        patches = *self.layout.patches, self.circle
-        self._terms = {patch: _Terms.simulate(beamformer, patch) for patch in patches}
-        self._filters = chamber.filter_responses(beamformer, self.layout.look.hz)
+        every = *self.grids.every, self.circle
+        self._terms = {sources: _Terms.simulate(beamformer, sources) for sources in every}
+        self._filters = chamber.filter_responses(beamformer, self.grids.look.hz)
 
     def figures(self, errors: MicErrors) -> UnitFigures:
         """With the errors applied in the frequency domain."""
-        return self._figures(errors, lambda patch: self._terms[patch].beam(errors))
+        return self._figures(errors, lambda sources: self._terms[sources].beam(errors))
 
     def figures_in_full(self, errors: MicErrors) -> UnitFigures:
         """With the mics really moved, and their audio coloured and then processed."""
@@ -100,7 +100,7 @@ class Rig:
         return np.abs(self._terms[self.circle].beam(errors))
 
     def run(self, tolerance: Tolerance, seed: int, trials: range) -> Batch:
-        mics, look = self.beamformer.mics, self._terms[self.layout.look]
+        mics, look = self.beamformer.mics, self._terms[self.grids.look]
         nominal = look.beam(MicErrors.none(mics))
         nominal_power = np.maximum(np.abs(nominal) ** 2, 1e-30)
         rows, patterns = [], []
@@ -112,6 +112,6 @@ class Rig:
             patterns.append(self.pattern(errors))
         return Batch(np.array(rows), np.min(patterns, axis=0), np.max(patterns, axis=0))
 
-    def _figures(self, errors: MicErrors, beam: Callable[[Patch], Complexes]) -> UnitFigures:
-        wng_db = wng_of(beam(self.layout.look), self._filters * errors.gains)
-        return UnitFigures(Gains.measure(self.layout, beam), wng_db)
+    def _figures(self, errors: MicErrors, beam: Callable[[SourceGrid], Complexes]) -> UnitFigures:
+        wng_db = wng_of(beam(self.grids.look), self._filters * errors.gains)
+        return UnitFigures(Gains.measure(self.grids, beam), wng_db)

@@ -15,7 +15,7 @@ from firbeam.simulations.rooms.scores import Stems, rms
 def mixed(inputs: RoomInputs, tail_frames: int) -> Stems:
     """Each source at its level at the reference mic, and then the noise."""
     scene, reference = inputs.scene, middle_mic(inputs.beamformer)
-    responses = [inputs.errors.colour(r) if scene.mismatch else r for r in inputs.responses]
+    responses = [inputs.errors.apply_gains(r) if scene.mismatch else r for r in inputs.responses]
     spoken = len(inputs.signals[0])
     frames = spoken + max(map(len, responses)) + tail_frames
 

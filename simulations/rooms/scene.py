@@ -171,9 +171,9 @@ def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
     spec = beamformer.spec
     if spec:
         look_deg = spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg
-        aside_deg = _aside(spec)
+        rejected_deg = _rejected_direction_deg(spec)
     elif scene.is_measured or all(each.azimuth_deg is not None for each in scene.sources):
-        look_deg = aside_deg = 0.0, 0.0
+        look_deg = rejected_deg = 0.0, 0.0
     else:
         raise InputError(
             "This design holds no spec to say where it looks. Give each source its azimuth."
@@ -192,11 +192,11 @@ def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
 
     near_m = spec.stopband[0].distance_m if spec and spec.stopband else None
     target = placed(scene.target, "talker.flac", look_deg, spec.beam.distance_m if spec else None)
-    others = [placed(each, "interferer.flac", aside_deg, near_m) for each in scene.interferer]
+    others = [placed(each, "interferer.flac", rejected_deg, near_m) for each in scene.interferer]
     return scene.replace(target=target, interferer=others)
 
 
-def _aside(spec: Spec) -> Range:
+def _rejected_direction_deg(spec: Spec) -> Range:
     """The azimuth and elevation of a sound that the beam should reject."""
     azimuth_deg, elevation_deg = spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg
     is_steep = abs(elevation_deg) > _STEEP_DEG  # a turn of azimuth then hardly leaves the beam
