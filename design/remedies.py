@@ -54,7 +54,7 @@ class Suggestion:
 def suggest(spec: Spec) -> Iterator[Suggestion]:
     """Changes for a spec that cannot be met, with those that keep most of it first.
 
-    Each has been designed and has passed. Where one change is not enough, two come combination.
+    Each has been designed and has passed. Where one change is not enough, two come together.
 
     Parameters
     ----------

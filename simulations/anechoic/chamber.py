@@ -69,9 +69,8 @@ class SpecGrids:
 
         def over(zone: Zone) -> SourceGrid:
             where, distance_m = regions.zone(spec, zone), spec.zone_distance_m(zone)
-            return SourceGrid.over(
-                beamformer, where, distance_m, is_talker=isinstance(zone, Passband)
-            )
+            is_talker = isinstance(zone, Passband)
+            return SourceGrid.over(beamformer, where, distance_m, is_talker)
 
         passband, look = (
             SourceGrid.over(beamformer, [region], spec.beam.distance_m, is_talker=True)
@@ -152,9 +151,8 @@ def beam_response(
 def mic_responses(beamformer: Beamformer, sources: SourceGrid) -> Iterator[Complexes]:
     """What reaches each mic, (frequencies, directions, mics), a few directions at a time."""
     for impulses, latency in _impulses(beamformer, sources, None):
-        yield Impulses(impulses.swapaxes(1, 2), latency, beamformer.sample_rate_hz).response(
-            sources.hz
-        )
+        by_mic = Impulses(impulses.swapaxes(1, 2), latency, beamformer.sample_rate_hz)
+        yield by_mic.response(sources.hz)
 
 
 def filter_responses(beamformer: Beamformer, hz: Floats) -> Complexes:
@@ -189,11 +187,9 @@ def _impulses(
             )
         else:
             impulses, latency = _modelled_impulses(beamformer, part)
-        yield (
-            (errors.apply_gains(impulses), latency + RINGING_FRAMES)
-            if errors
-            else (impulses, latency)
-        )
+        if errors:
+            impulses, latency = errors.apply_gains(impulses), latency + RINGING_FRAMES
+        yield impulses, latency
 
 
 def _modelled_impulses(beamformer: Beamformer, sources: SourceGrid) -> tuple[Floats, float]:
