@@ -13,13 +13,13 @@ from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from firbeam.core import Beamformer, InputError
 from firbeam.core.audio.files import checked_rate
 from firbeam.core.audio.pcm import silence_non_finite
 from firbeam.core.bank import check_bank, gaps_deg, look_deg
 from firbeam.core.dsp.decibels import from_db
+from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.device_rate import at_rate
 from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
@@ -113,7 +113,7 @@ class Chain:
         self._choice, added = None, 0
         if follow or depth_db is not None:
             hz = frame_hz(designs[0], rate_hz)
-            with threadpool_limits(1):  # the matrices are small, and idle BLAS threads spin
+            with one_blas_thread():
                 if follow:
                     self._choice = Choice(designs, hz, frame_stft(rate_hz).hop)
                     stages.append(self._choice)
