@@ -37,12 +37,15 @@ def designed():
 
 @pytest.fixture
 def firbeam(tmp_path):
-    """Run the real command in `tmp_path`, and assert its exit status and that it did not crash."""
+    """Run the real command in `tmp_path`, and assert its exit status and that it did not crash.
 
-    def run(*arguments, status=0, **options):
+    `fresh`, or any option of `subprocess.run` but `env`, starts the installed script.
+    """
+
+    def run(*arguments, status=0, fresh=False, **options):
         command = [Path(sys.executable).with_name("firbeam"), *map(str, arguments)]
-        if warm_command.IS_AVAILABLE and not options:
-            result = warm_command.run(command[1:], tmp_path, timeout=240)
+        if warm_command.IS_AVAILABLE and not fresh and options.keys() <= {"env"}:
+            result = warm_command.run(command[1:], tmp_path, timeout=240, **options)
         else:
             usual = {"cwd": tmp_path, "capture_output": True, "text": True, "timeout": 240}
             result = subprocess.run(command, check=False, **usual | options)

@@ -137,4 +137,5 @@ def test_every_help_has_an_example():
 def test_shell_completion(line, expected, firbeam):
     words = f"firbeam {line}"
     shell = {"COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
-    assert firbeam(env=shell | {"_FIRBEAM_COMPLETE": "complete_bash"}).stdout.split() == [expected]
+    result = firbeam(env=shell | {"_FIRBEAM_COMPLETE": "complete_bash"}, fresh=True)
+    assert result.stdout.split() == [expected]

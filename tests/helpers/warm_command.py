@@ -1,7 +1,7 @@
 """Run the command in a new process that is forked with its libraries already imported.
 
-Imports are most of a short command's time. The examples, and tests that need pipes or another
-environment, run the installed script instead.
+Imports are most of a short command's time. The examples, and tests that need pipes, signals or a
+JACK server, run the installed script instead.
 """
 
 import multiprocessing
@@ -9,25 +9,31 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
+from unittest import mock
 
 IS_AVAILABLE = sys.platform == "linux"
-_PRELOADED = [
-    "firbeam.cli.main",
-    "firbeam.design",
-    "firbeam.plot.pages.design",
-    "firbeam.simulations",
-    "pyroomacoustics",
-    "pystoi",
-]
 
 
-def run(arguments, cwd, timeout):
+@cache
+def _context():
+    from multiprocessing import forkserver
+
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(_PRELOADED)
+    context.set_forkserver_preload(["warm_imports"])
+    # Not every Python hands its sys.path to the server.
+    paths = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+    with mock.patch.dict(os.environ, PYTHONPATH=os.pathsep.join(paths)):
+        forkserver.ensure_running()
+    return context
+
+
+def run(arguments, cwd, timeout, env=None):
+    context, environment = _context(), dict(env or os.environ)
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
-        process = context.Process(target=_main, args=(arguments, cwd, dict(os.environ), outputs))
+        process = context.Process(target=_main, args=(arguments, cwd, environment, outputs))
         process.start()
         process.join(timeout)
         process.kill()
@@ -39,7 +45,9 @@ def run(arguments, cwd, timeout):
 def _main(arguments, cwd, environment, outputs):
     from firbeam.cli.main import main
 
+    assert "warm_imports" in sys.modules, "the fork server failed to import it, and said nothing"
     os.chdir(cwd)
+    os.environ.clear()
     os.environ.update(environment)
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)

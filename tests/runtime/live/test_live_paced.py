@@ -67,7 +67,13 @@ def test_the_devices_own_rate_is_found_and_too_few_channels_are_explained(
 
         def live(flags, status):
             return firbeam(
-                "live", "--input", "system", *flags.split(), env=server.env, status=status
+                "live",
+                "--input",
+                "system",
+                *flags.split(),
+                env=server.env,
+                status=status,
+                fresh=True,
             )
 
         assert "runs at 48000 Hz" in live("beam.json --record b.wav --seconds 0.2", 0).stderr
@@ -198,6 +204,8 @@ def test_meters_show_on_a_terminal_and_sigkill_loses_under_a_second(
             shown += os.read(screen, 4096)
         process.kill()
         process.wait()
+        server.process.kill()  # it would wait 20 s for the dead client before it let ours go
+        server.process.wait()
     os.close(screen)
     os.close(terminal)
     assert re.search(rb"mic 7.*-1\d\.\d dBFS.*beam 1.*latency.*load", shown, re.DOTALL)

@@ -129,13 +129,13 @@ def test_results_depend_on_the_seed_but_not_on_who_does_the_work(steered):
 
     def run(**options):
         units = simulate_mismatch(steered, tolerance=ROUGH, trials=120, **options)
-        options.pop("seed", None)
         rooms = simulate_rooms([steered], [Scene(rt60_s=0), Scene(rt60_s=0.15)], **options)
         return units.as_dict(), units.ripple_db.tolist(), [room.after.tolist() for [room] in rooms]
 
     alone = run(workers=1)
     assert run(workers=2) == alone
-    assert run(seed=1, workers=1)[1] != alone[1]
+    other = simulate_mismatch(steered, tolerance=ROUGH, trials=120, seed=1, workers=1)
+    assert other.ripple_db.tolist() != alone[1]
     with LocalCluster(**LOOPBACK, n_workers=2, threads_per_worker=1) as cluster:
         assert run(scheduler=cluster.scheduler_address) == alone
         assert len(cluster.scheduler.task_prefixes) > 0
