@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from interface import broken, command_line, json_keys, python_names
+from interface import COMMANDS, broken, command_line, json_keys, python_names
 
 import firbeam.core
 import firbeam.design
@@ -15,6 +15,8 @@ RELEASED = {
     for line in path.read_text().splitlines()
 }
 PRINTED = {line for line in RELEASED if " prints " in line}
+LONG = ["followed room", "filtered room", "demo"]
+FROM_LONG = {line for line in PRINTED if line.split(" prints ")[0] in LONG}
 
 
 def broken_names():
@@ -29,7 +31,15 @@ def test_every_released_name_argument_and_flag_is_still_there():
 @pytest.mark.filterwarnings("ignore")
 def test_every_released_json_key_is_still_printed():
     assert len(PRINTED) > 200
-    assert broken(PRINTED, set(json_keys())) == set()
+    now = json_keys(name for name in COMMANDS if name not in LONG)
+    assert broken(PRINTED - FROM_LONG, set(now)) == set()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_every_released_json_key_of_the_long_commands_is_still_printed():
+    assert len(FROM_LONG) > 200
+    assert broken(FROM_LONG, set(json_keys(["design", "bank", *LONG]))) == set()
 
 
 def test_a_removal_or_a_new_demand_is_noticed(monkeypatch):

@@ -9,7 +9,9 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import typer
+from takes import heard, hiss, save, voice
 from typer.testing import CliRunner
 
 from firbeam.cli.main import app
@@ -34,6 +36,14 @@ COMMANDS = {
     "room": "simulate room d.json --rt60 0 --workers 1 -o room",
     "check": "check d.json room/mix.wav --channels 1,3,2,4 --expect-deg 70",
     "paper": "paper --example 4",
+    "bank": "design s.toml --steer 50,70 -o bank",
+    "bank report": "report bank",
+    "followed room": "simulate room bank --follow --rt60 0 --workers 1",
+    "filtered room": "simulate room d.json --post-filter --rt60 0 --workers 1",
+    "learned design": "design s.toml --talker take.wav -o learned.json",
+    "learned report": "report learned.json",
+    "score": "score take.wav beam.wav --reference clean.wav",
+    "demo": "demo -o demo",
 }
 
 
@@ -101,13 +111,24 @@ def command_line(command=None, path="firbeam"):
         yield from command_line(each, f"{path} {name}")
 
 
-def json_keys():
-    """Those that each command prints. `devices` and `live` print the fields of classes."""
+def json_keys(names=COMMANDS):
+    """Those that these commands print. `devices` and `live` print the fields of classes."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         Path("s.toml").write_text(SPEC)
-        for name, command in COMMANDS.items():
-            result = CliRunner().invoke(app, [*command.split(), "--json"], catch_exceptions=False)
+        save_take()
+        for name in names:
+            words = [*COMMANDS[name].split(), "--json"]
+            result = CliRunner().invoke(app, words, catch_exceptions=False)
             yield from keys(f"{name} prints ", json.loads(result.stdout))
+
+
+def save_take():
+    """A talker and a fan at the mics of `SPEC`, a beam of them, and the talker alone."""
+    positions_m, clean = np.outer(np.arange(4) - 1.5, [0.04, 0, 0]), voice()
+    mics = heard(clean, positions_m, 70) + heard(hiss(len(clean), -12), positions_m, 150)
+    mics += hiss(mics.shape, -30, seed=1)
+    for name, audio in {"take": mics, "beam": mics.mean(axis=1), "clean": clean}.items():
+        save(f"{name}.wav", audio)
 
 
 def keys(path, value):
