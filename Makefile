@@ -7,14 +7,22 @@ LOWEST := $(VENV)/lowest
 LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/spec/test_spec.py tests/core/test_formats.py \
 	tests/core/files/test_mutation.py tests/design/test_design.py tests/runtime/export/test_export.py
 
-.PHONY: demo test examples lint interop lowest benchmarks
+.PHONY: demo test slow bytecode examples lint interop lowest benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/firbeam demo
 
-test: $(VENV)/.installed-test
+test: $(VENV)/.installed-test bytecode
 	@sh tests/system-packages.sh libportaudio2 jackd2
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not (slow or examples or interop)'
+
+slow: $(VENV)/.installed-test bytecode
+	@sh tests/system-packages.sh libportaudio2 jackd2
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+# Where PYTHONDONTWRITEBYTECODE is set, each process that a test starts would compile the package.
+bytecode: | $(VENV)/bin/pip
+	@$(BIN)/python -m compileall -q src/firbeam cli core design measured plot runtime simulations
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-examples
 	@sh tests/system-packages.sh libportaudio2

@@ -106,6 +106,7 @@ def test_a_line_is_mirrored_and_its_stopbands_end_at_its_axis():
     np.testing.assert_array_equal(right.taps, left.taps[::-1])
 
 
+@pytest.mark.slow
 def test_a_bank_on_measured_responses(data):
     responses = {"file": data / "hearing-aid6" / "directions.csv", "channels": [1, 3, 5]}
     beam = {"look_deg": 0, "band_hz": [300, 3400], "min_wng_db": -6}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brute_force import arc, witness
 from random_specs import random_spec
-from support import preset_tables, steered_tables
+from support import preset_tables, slow, steered_tables
 
 from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecError
 from firbeam.design import Spec, design, preset
@@ -150,7 +150,10 @@ def is_ruled_out(tables, hz):
     return any(cp.Problem(cp.Minimize(0), limits + each).solve(cp.CLARABEL) > 0 for each in floors)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("FIRBEAM_RANDOM_SPECS", 12))))
+SEEDS = range(int(os.environ.get("FIRBEAM_RANDOM_SPECS", 12)))
+
+
+@pytest.mark.parametrize("seed", [slow(seed) if seed in (1, 2) else seed for seed in SEEDS])
 def test_a_random_spec_passes_or_its_refusal_is_true(seed, tmp_path):
     tables = random_spec(seed)
     try:
@@ -167,6 +170,7 @@ def test_a_random_spec_passes_or_its_refusal_is_true(seed, tmp_path):
         assert re.match(r"firbeam found no design .* (dB|samples) at \d+ Hz", outcome)
 
 
+@pytest.mark.slow
 def test_a_design_that_did_not_settle_is_neither_returned_nor_called_impossible(monkeypatch):
     monkeypatch.setattr(exchange, "MAX_ROUNDS", 1)
     with pytest.raises(FirbeamError, match="may still be possible") as caught:

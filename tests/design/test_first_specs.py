@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from brute_force import arc, db, witness
 from random_specs import array_and_direction, possible_spec
-from support import preset_tables, steered_tables
+from support import preset_tables, slow, steered_tables
 
 from firbeam.core import Array, Beamformer, InputError, UnmetSpecError
 from firbeam.design import Spec, compare, design, headroom
@@ -35,6 +35,7 @@ def test_an_array_and_a_direction_give_a_flat_beam_near_the_bound(seed, tmp_path
     assert own_db >= superdirective_db - 0.3
 
 
+@pytest.mark.slow
 def test_specs_that_some_taps_meet_are_never_called_impossible(tmp_path):
     count, refusals = WIDE or 6, []
     for tables in map(possible_spec, range(count)):
@@ -47,7 +48,7 @@ def test_specs_that_some_taps_meet_are_never_called_impossible(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["smart-speaker", "conference-bar", "laptop", "car", "ceiling", "cardioid"]
+    "name", ["smart-speaker", "conference-bar", "laptop", "car", slow("ceiling"), "cardioid"]
 )
 def test_the_presets_for_jobs_meet_their_limits_and_beat_delay_and_sum(name, designed, tmp_path):
     witness(designed(name), tmp_path).assert_meets(preset_tables(name))
@@ -110,6 +111,7 @@ def test_phase_errors_alone_leave_room_for_a_flat_passband(tmp_path):
     assert db(np.max(gains) / np.min(gains)) <= 1.005
 
 
+@pytest.mark.slow
 def test_a_spec_that_only_one_mic_meets_is_designed(tmp_path):
     array = {"positions_m": [-0.11, 0.09]}
     tables = steered_tables(array=array, passband_deg=[20, 110], stopband=[], max_ripple_db=0.3)

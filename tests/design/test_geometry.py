@@ -87,6 +87,7 @@ def corners(beamformer, tables, folder, count):
     return ripple_db, attenuation_db
 
 
+@pytest.mark.slow
 def test_tolerant_holds_at_2000_corners_and_fails_without_its_tolerance(designed, tmp_path):
     tables, figures = preset_tables("tolerant"), designed("tolerant").figures
     ripple_db, attenuation_db = corners(designed("tolerant"), tables, tmp_path, 2000)

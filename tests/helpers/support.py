@@ -15,6 +15,11 @@ def require(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
+def slow(*values):
+    """One case of a parametrised test, left to `make slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def lopsided(mics=7, length=20, rate=8000, seed=0):
     """Random taps with no symmetry, so that any swap or reversal shows. They never amplify."""
     taps = np.random.default_rng(seed).standard_normal((mics, length))

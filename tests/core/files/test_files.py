@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import lopsided, steered_tables
+from support import lopsided, slow, steered_tables
 
 from firbeam.core import Array, Beamformer, InputError
 from firbeam.core.files.output import whole_file
@@ -237,7 +237,7 @@ SPLINTERS = st.sampled_from(
 )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [slow(kind) if kind == "toml" else kind for kind in KINDS])
 @settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(data=st.data())
 def test_a_mutated_file_loads_or_raises_our_error(kind, file, data):

@@ -2,7 +2,7 @@ import re
 
 import pytest
 from brute_force import witness
-from support import steered_tables
+from support import slow, steered_tables
 
 from firbeam.core import Array, FirbeamWarning, UnmetSpecError
 from firbeam.design import Spec, baseline, complete, design, headroom, preset, suggest
@@ -29,6 +29,7 @@ def advice(spec):
     return remedies(complete(spec))
 
 
+@pytest.mark.slow
 def test_the_array_is_blamed_with_its_frequency_and_its_best(impossible):
     message = refusal(impossible)
     assert "any number of taps" in message
@@ -43,6 +44,7 @@ def test_the_array_is_blamed_with_its_frequency_and_its_best(impossible):
     assert not design(asking(most_db - 0.2)).figures.missed
 
 
+@pytest.mark.slow
 def test_every_suggestion_gives_a_design_that_passes(impossible, tmp_path):
     suggestions = list(suggest(impossible))
     assert suggestions[0].text.startswith("Start stopband 1 at 1350 Hz")
@@ -52,12 +54,14 @@ def test_every_suggestion_gives_a_design_that_passes(impossible, tmp_path):
         witness(design(suggestion.spec), tmp_path).assert_meets(tables)
 
 
+@pytest.mark.slow
 def test_too_few_taps_are_blamed_and_more_suggested():
     spec = Spec(**steered_tables(taps=2))
     assert re.search(r"with 2 taps .* is [\d.]+ dB at \d+ Hz", refusal(spec))
     assert next(advice(spec)).text.startswith("Use longer filters")
 
 
+@pytest.mark.slow
 def test_a_half_sample_delay_at_nyquist_is_named_and_cured():
     beam = {"look_deg": 90, "passband_deg": [85, 95], "band_hz": [0, 4000], "max_ripple_db": 0.05}
     spec = Spec(**steered_tables(taps=4, stopband=[], **beam))
@@ -65,12 +69,14 @@ def test_a_half_sample_delay_at_nyquist_is_named_and_cured():
     assert next(advice(spec)).text.endswith("taps = 5")
 
 
+@pytest.mark.slow
 def test_a_distant_origin_is_named_and_cured():
     spec = Spec(**steered_tables(array={"positions_m": [[0.04 * n, 0.38] for n in range(6)]}))
     assert "far from the middle of this array" in refusal(spec)
     assert next(advice(spec)).text.startswith("Centre the array")
 
 
+@pytest.mark.slow
 def test_a_stopband_that_conflicts_at_both_ends_is_narrowed():
     triangle = {"positions_m": [[0.035, 0], [-0.0175, 0.03], [-0.0175, -0.03]]}
     beam = {"look_deg": 0, "passband_deg": [-10, 10], "band_hz": [300, 3400]}
@@ -79,7 +85,7 @@ def test_a_stopband_that_conflicts_at_both_ends_is_narrowed():
     assert next(advice(spec)).text.startswith("Narrow stopband 1")
 
 
-@pytest.mark.parametrize(("taps", "changes"), [(64, 1), (24, 2)])
+@pytest.mark.parametrize(("taps", "changes"), [(64, 1), slow(24, 2)])
 def test_a_cardioid_is_kept_at_the_price_of_hiss(taps, changes):
     spec = preset("cardioid")
     first = next(suggest(spec.replace(taps=taps, beam=spec.beam.replace(min_wng_db=0))))
@@ -88,6 +94,7 @@ def test_a_cardioid_is_kept_at_the_price_of_hiss(taps, changes):
     assert len(first.text.split("And also")) == changes
 
 
+@pytest.mark.slow
 def test_two_changes_are_offered_when_one_is_not_enough(tmp_path):
     stopband = [{"angles_deg": [[80, 90]], "min_attenuation_db": 20}]
     spec = Spec(

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from solver_agreement import AGREEMENT_DB, seeded_spec, solved
-from support import steered_tables
+from support import slow, steered_tables
 
 from firbeam.core import FirbeamError, FirbeamWarning, UnmetSpecError
 from firbeam.core.analysis import regions
@@ -69,7 +69,7 @@ def test_a_quadratic_is_its_sum_over_frequencies(changes):
     assert Quadratic(basis, hz, root.conj().mT @ root, p).score(found) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("seed", [0, 9, 10, 3])
+@pytest.mark.parametrize("seed", [0, slow(9), slow(10), 3])
 def test_both_solvers_agree(seed, tmp_path):
     spec = seeded_spec(seed, tmp_path)
     fast, general = solved(spec, is_fast=True), solved(spec, is_fast=False)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from brute_force import witness
-from support import lopsided, preset_tables, steered_tables
+from support import lopsided, preset_tables, slow, steered_tables
 
 from firbeam.core import FirbeamWarning
 from firbeam.core.acoustics.propagation import towards
@@ -36,12 +36,13 @@ def test_the_gradient_matches_finite_differences(distance_m):
     np.testing.assert_allclose(gradient[0], expected, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.parametrize(("example", "published"), [(1, 0.0036), (2, 0.0166)])
+@pytest.mark.parametrize(("example", "published"), [(1, 0.0036), slow(2, 0.0166)])
 def test_the_delay_is_ten_times_flatter_than_the_papers(example, published, designed, tmp_path):
     name = f"paper-{example}-flat-delay"
     assert deviation(designed(name), preset_tables(name), tmp_path) <= published / 10
 
 
+@pytest.mark.slow
 def test_an_uneven_line_with_a_quarter_delay_and_a_gain_cap(tmp_path):
     tables = preset_tables("paper-1-flat-delay")
     tables["array"] = {"positions_m": [-0.12, -0.085, -0.035, 0.005, 0.03, 0.08, 0.12]}
@@ -49,6 +50,7 @@ def test_an_uneven_line_with_a_quarter_delay_and_a_gain_cap(tmp_path):
     assert deviation(design(Spec(**tables)), tables, tmp_path) < 0.001
 
 
+@pytest.mark.slow
 def test_a_fractional_delay_gets_flat_even_at_the_least_ripple(tmp_path):
     tables = preset_tables("paper-1-flat-delay")
     tables["beam"]["delay_samples"] = 4.75

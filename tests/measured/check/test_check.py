@@ -342,6 +342,7 @@ def test_raw_samples_from_a_pipe(firbeam, tmp_path):
     assert json.loads(result.stdout)["azimuth_deg"] == pytest.approx(40, abs=1)
 
 
+@pytest.mark.slow
 def test_planted_faults_get_the_right_cure_or_none(tmp_path):
     """FIRBEAM_TRIALS sets how many. docs/check.md has the rates of a long run."""
     count = int(os.environ.get("FIRBEAM_TRIALS", "18"))

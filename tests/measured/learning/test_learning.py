@@ -10,6 +10,7 @@ import pytest
 import soundfile
 from brute_force import witness
 from scipy.signal import oaconvolve
+from support import slow
 from takes import UNEVEN_M, arrival, heard, hiss, mic_errors, rejection_db, save, voice
 
 from firbeam.core import Beamformer, FirbeamWarning, InputError
@@ -126,6 +127,7 @@ def test_what_was_learned_is_dropped_when_it_no_longer_applies(beam):
     assert beam.spec.replace(sample_rate_hz=16000).learned is None
 
 
+@pytest.mark.slow
 def test_in_a_room_with_poor_mics_learning_beats_the_geometry(tmp_path):
     plain = spec(taps=32)
     geometric, poor = design(plain), Tolerance(gain_db=2, phase_deg=10)
@@ -269,7 +271,7 @@ def test_the_command_learns_from_a_pipe_and_guards_its_recordings(tmp_path, firb
     assert "also an input" in refused.stderr
 
 
-@pytest.mark.parametrize(("teacher", "judge"), [("an101", "an103"), ("an103", "an101")])
+@pytest.mark.parametrize(("teacher", "judge"), [slow("an101", "an103"), slow("an103", "an101")])
 def test_a_real_array_beats_delay_and_sum_on_the_other_take(teacher, judge, data, tmp_path):
     line, folder = 0.04 * np.arange(-3, 4), data / "cmu-line7"
     wanted = spec(line, 90, taps=128, talker=folder / f"{teacher}.wav")

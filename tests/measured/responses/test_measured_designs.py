@@ -11,7 +11,7 @@ import pytest
 from brute_force import witness
 from rigs import KITE_M, RATE, globe, housed, judged, read_listing, ring, write_listing, write_sofa
 from scipy.signal import oaconvolve, resample_poly
-from support import lopsided, steered_tables
+from support import lopsided, slow, steered_tables
 from takes import UNEVEN_M, heard, hiss, rejection_db, save, voice
 
 from firbeam.core import Beamformer, FirbeamWarning, InputError, UnmetSpecError
@@ -47,7 +47,7 @@ def test_the_figures_are_those_of_the_files_and_hold_between_them(beam):
     assert judged(beam, FINE, housed(FINE))["attenuation_db"] > 8.7
 
 
-@pytest.mark.parametrize("minimize", ["error", "group-delay"])
+@pytest.mark.parametrize("minimize", ["error", slow("group-delay")])
 def test_the_other_objectives(minimize, spec):
     found = design(spec.replace(minimize=minimize, taps=10))
     assert judged(found, RING, ON_RING)["attenuation_db"] >= 8.99
@@ -139,6 +139,7 @@ def test_a_free_air_design_is_judged_on_the_measurements(spec, tmp_path, firbeam
     )
 
 
+@pytest.mark.slow
 def test_simulated_responses_of_bare_mics_give_the_free_fields_figures(tmp_path):
     angles_deg, mics_m = globe(12), KITE_M - KITE_M.mean(axis=0)
     room = pra.AnechoicRoom(3, fs=16000)
@@ -168,6 +169,7 @@ def test_simulated_responses_of_bare_mics_give_the_free_fields_figures(tmp_path)
         assert getattr(found, key) == pytest.approx(getattr(wanted, key), abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_hearing_aid_on_a_head(data):
     listing = data / "hearing-aid6/directions.csv"
     found = design(
@@ -190,7 +192,7 @@ def test_a_hearing_aid_on_a_head(data):
 
 @pytest.mark.parametrize(
     ("name", "channels", "radius_m"),
-    [("mit_kemar_normal_pinna", None, 0.09), ("EM32_Directivity", [1, 7, 19, 27], 0.042)],
+    [("mit_kemar_normal_pinna", None, 0.09), slow("EM32_Directivity", [1, 7, 19, 27], 0.042)],
 )
 def test_real_sofa_files_give_a_design(name, channels, radius_m, data):
     responses = {"file": data / f"sofa/{name}.sofa", "channels": channels}

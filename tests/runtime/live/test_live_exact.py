@@ -223,6 +223,7 @@ def test_a_full_disk_ends_the_run_with_a_playable_recording(live, beam, tmp_path
     np.testing.assert_array_equal(recording, audio[: len(recording)])
 
 
+@pytest.mark.slow
 def test_a_board_with_more_channels_than_mics_gets_a_warning(live, beam):
     result = live(noise(8000, 9), "--input board --seconds 1")
     assert "Using channels 1-7 of 9, which may not be the mics" in result.stderr

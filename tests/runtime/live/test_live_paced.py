@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile as sf
 from scipy.io import wavfile
-from support import convolve, lopsided
+from support import convolve, lopsided, slow
 from virtual_devices import noise, place_in, wait_until
 
 LOOP = noise(9001, 7)
@@ -32,7 +32,7 @@ def playable(path):
     return samples
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow(signal.SIGTERM)])
 def test_a_stall_loses_nothing_and_a_signal_closes_cleanly(
     jack_server, start, beam, tmp_path, number
 ):
@@ -59,6 +59,7 @@ def test_a_stall_loses_nothing_and_a_signal_closes_cleanly(
     assert starts[0] == starts[1]
 
 
+@pytest.mark.slow
 def test_the_devices_own_rate_is_found_and_too_few_channels_are_explained(
     jack_server, firbeam, beam, tmp_path
 ):
@@ -132,7 +133,7 @@ def test_slow_code_skips_to_the_present_and_is_told(jack_server, python, beam):
     assert f"{skipped} frames were skipped" in result.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["dies", "hangs"])
+@pytest.mark.parametrize("number", [signal.SIGKILL, slow(signal.SIGSTOP)], ids=["dies", "hangs"])
 def test_losing_the_device_exits_within_3_seconds(jack_server, start, beam, tmp_path, number):
     with jack_server() as server:
         process = start(
@@ -153,6 +154,7 @@ def test_losing_the_device_exits_within_3_seconds(jack_server, start, beam, tmp_
     assert len(playable(tmp_path / "b.wav")) >= 2000
 
 
+@pytest.mark.slow
 def test_an_exception_in_the_callback_exits_within_3_seconds(jack_server, python, beam, tmp_path):
     script = """if True:
         import itertools, sys, time
@@ -176,6 +178,7 @@ def test_an_exception_in_the_callback_exits_within_3_seconds(jack_server, python
     assert len(playable(tmp_path / "b.wav")) == 10 * server.period
 
 
+@pytest.mark.slow
 def test_a_full_disk_exits_within_3_seconds(jack_server, firbeam, beam, tmp_path):
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (16_001,) * 2)

@@ -188,6 +188,7 @@ def test_the_pattern_of_a_real_office_array(data, floor_db):
     assert error_db(mirrored) > -10
 
 
+@pytest.mark.slow
 def test_a_beam_that_points_down_is_turned_through_its_axis(tmp_path):
     beam = {"look_deg": 20, "elevation_deg": -85, "band_hz": [1000, 3500]}
     down = baseline(Spec(sample_rate_hz=8000, taps=16, array=CLOUD, beam=beam), "delay-and-sum")

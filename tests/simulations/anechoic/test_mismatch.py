@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import slow
 
 from firbeam.core import Array, FirbeamError, InputError
 from firbeam.core.spec import Spec
@@ -43,6 +44,7 @@ def test_perfect_mics_give_the_nominal_design(designed):
     assert np.array_equal(*result.envelope_db)
 
 
+@pytest.mark.slow
 def test_small_gain_errors_match_the_closed_form(designed):
     """E|ΔB|² / |B|² = v / WNG, and a gain uniform within ±g dB has v = (g ln(10) / 20)² / 3."""
     beamformer = designed("paper-2")
@@ -79,7 +81,7 @@ def test_errors_are_uniform_and_independent():
     assert np.cov(scaled.T) == pytest.approx(np.eye(10) / 3, abs=0.03)
 
 
-@pytest.mark.parametrize("beam", [{}, {"distance_m": 0.2, "elevation_deg": [0, 10]}], ids=str)
+@pytest.mark.parametrize("beam", [{}, slow({"distance_m": 0.2, "elevation_deg": [0, 10]})], ids=str)
 def test_full_simulation_confirms_the_median_and_worst_trials(delay_and_sum, beam):
     result = simulate_mismatch(delay_and_sum(**beam), tolerance=ROUGH, trials=20)
     for rerun in (result.median, result.worst):
@@ -100,6 +102,7 @@ def test_dead_mics_equal_designs_without_them(delay_and_sum):
         assert unit.attenuation_db == pytest.approx(exact.attenuation_db[0], abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_yield_counts_the_units_within_the_limits_given(steered):
     result = simulate_mismatch(steered, tolerance=ROUGH, trials=200, min_attenuation_db=0)
     assert result.yield_share == 1
@@ -124,6 +127,18 @@ def test_a_low_wng_floor_is_more_directive_and_far_more_fragile():
     assert impossible.as_dict() == {"floor_db": 20, "directivity_db": None, "yield": None}
 
 
+def test_threads_and_a_cluster_give_the_same_units(steered):
+    from distributed import LocalCluster
+
+    def run(**options):
+        return simulate_mismatch(steered, tolerance=ROUGH, trials=8, **options).ripple_db.tolist()
+
+    with LocalCluster(**LOOPBACK | {"processes": False}, n_workers=1) as cluster:
+        assert run(scheduler=cluster.scheduler_address) == run(workers=2)
+        assert len(cluster.scheduler.task_prefixes) > 0
+
+
+@pytest.mark.slow
 def test_results_depend_on_the_seed_but_not_on_who_does_the_work(steered):
     from distributed import LocalCluster
 

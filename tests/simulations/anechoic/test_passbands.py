@@ -60,6 +60,7 @@ def test_a_loss_limit_must_be_a_loss(zoned, limit_db):
         simulate_mismatch(zoned, max_loss_db=limit_db)
 
 
+@pytest.mark.slow
 def test_the_commands_show_the_loss(firbeam, zoned, tmp_path):
     zoned.save(tmp_path / "zoned.json")
     units = "simulate", "mismatch", "zoned.json", "--trials", 5, "--workers", 1

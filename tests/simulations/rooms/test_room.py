@@ -117,6 +117,7 @@ def test_mismatch_changes_the_mics_by_the_seed(bare, hiss):
     assert not np.allclose(levels_db(mismatch=rough), levels_db(mismatch=rough, seed=1), atol=0.1)
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_room(bare, hiss, monkeypatch):
     scene = Scene(rt60_s=0.15, target=placed(hiss, 60), interferer=[placed(hiss, 150)])
     alone = simulate_room(bare, scene, workers=1)
@@ -211,6 +212,7 @@ def test_sources_on_the_command_line(wav, hiss):
         parsed("talker.wav@left")
 
 
+@pytest.mark.slow
 def test_the_command_runs_scenes_and_designs_side_by_side(firbeam, steered_file, hiss, tmp_path):
     (tmp_path / "dry.toml").write_text("rt60_s = 0\n[[interferer]]\nazimuth_deg = 170")
     (tmp_path / "live.toml").write_text("rt60_s = 0.15\nsnr_db = 5")
