@@ -3,7 +3,7 @@ import re
 from html.parser import HTMLParser
 
 import pytest
-from support import lopsided
+from support import lopsided, slow
 from typer.main import get_command
 
 from firbeam.cli.main import app
@@ -91,7 +91,7 @@ def test_bad_input_exits_2_with_one_line_and_changes_nothing(arguments, message,
 
 
 @pytest.mark.parametrize(
-    ("name", "start"), [("r.PNG", b"\x89PNG"), ("r.svg", b"<?xml"), ("r.pdf", b"%PDF")]
+    ("name", "start"), [("r.PNG", b"\x89PNG"), slow("r.svg", b"<?xml"), slow("r.pdf", b"%PDF")]
 )
 def test_a_report_is_drawn_in_the_format_of_its_name(name, start, designed, tmp_path):
     from firbeam.cli import save_report
@@ -100,6 +100,7 @@ def test_a_report_is_drawn_in_the_format_of_its_name(name, start, designed, tmp_
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_the_page_is_self_contained_and_names_stay_text(speech, firbeam, tmp_path):
     name = "<script>&.html"
     firbeam("report", speech, "-o", name, "--mismatch", "--audio")
@@ -113,6 +114,7 @@ def test_the_page_is_self_contained_and_names_stay_text(speech, firbeam, tmp_pat
     assert all(text in page for text in ("Meets every limit", "Delay-and-sum", "Yield", "STOI"))
 
 
+@pytest.mark.slow
 def test_paper_prints_and_draws_one_example(firbeam, tmp_path):
     [first, second] = json.loads(firbeam("paper", "--example", 4, "--json").stdout)["results"]
     assert (first["design"], first["published"]["ripple_db"]) == ("V1-B", 0.977)

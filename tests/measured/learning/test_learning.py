@@ -99,6 +99,7 @@ def test_the_limits_hold_for_the_real_talker_and_the_modelled_stopband(beam, tmp
     assert judges["stopband 1 attenuation"] == judges["peak gain"] == "geometry"
 
 
+@pytest.mark.slow
 def test_the_file_stands_alone(beam, tmp_path, firbeam):
     beam.save(tmp_path / "beam.json")
     again = Beamformer.load(tmp_path / "beam.json")

@@ -74,6 +74,7 @@ def test_the_bound_the_baselines_and_a_conflict(spec, beam):
         )
 
 
+@pytest.mark.slow
 def test_recorded_noise_is_rejected_further(spec, beam, tmp_path):
     def from_direction(signal, index):
         return oaconvolve(signal[:, None], ON_RING[index].T, axes=0)
@@ -192,7 +193,7 @@ def test_a_hearing_aid_on_a_head(data):
 
 @pytest.mark.parametrize(
     ("name", "channels", "radius_m"),
-    [("mit_kemar_normal_pinna", None, 0.09), slow("EM32_Directivity", [1, 7, 19, 27], 0.042)],
+    [slow("mit_kemar_normal_pinna", None, 0.09), slow("EM32_Directivity", [1, 7, 19, 27], 0.042)],
 )
 def test_real_sofa_files_give_a_design(name, channels, radius_m, data):
     responses = {"file": data / f"sofa/{name}.sofa", "channels": channels}

@@ -139,6 +139,7 @@ def test_a_design_without_a_spec_is_refused():
         simulate_far_field(lopsided())
 
 
+@pytest.mark.slow
 def test_the_command_compares_designs(firbeam, steered_file, tmp_path):
     arguments = steered_file, steered_file, "--distance-m", 5, "--json", "-o", "beam.png"
     first, second = json.loads(firbeam("simulate", "far-field", *arguments).stdout)
