@@ -133,7 +133,7 @@ def test_threads_and_a_cluster_give_the_same_units(steered):
     def run(**options):
         return simulate_mismatch(steered, tolerance=ROUGH, trials=8, **options).ripple_db.tolist()
 
-    with LocalCluster(**LOOPBACK | {"processes": False}, n_workers=1) as cluster:
+    with LocalCluster(**LOOPBACK, processes=False, protocol="tcp", n_workers=1) as cluster:
         assert run(scheduler=cluster.scheduler_address) == run(workers=2)
         assert len(cluster.scheduler.task_prefixes) > 0
 
