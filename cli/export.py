@@ -54,7 +54,7 @@ def export(
         return
     for path in paths:
         print_note(f"Wrote {path}")
-    print_note("An export carries only the taps: not --follow, and not --post-filter.")
+    print_note("An export carries only the taps: no stage, such as --adapt or --post-filter.")
     if exported.command:
         print_note("To run it:")
         print(printable(exported.command))

@@ -48,9 +48,16 @@ RawRate = Annotated[int | None, option("HZ", "The raw input's rate.")]
 RawChannels = Annotated[int | None, option("N", "The raw input's channel count.")]
 
 # The chain's stages
+Adapt = Annotated[
+    bool, flag("--adapt", "Go on learning the mics, the talker and the noise. Adds 32 ms.")
+]
+AdaptSeconds = Annotated[float | None, option("S", "How long --adapt remembers.  [default: 5]")]
+Dereverb = Annotated[bool, flag("--dereverb", "Take out late reverberation, in the same 32 ms.")]
 Follow = Annotated[bool, flag("--follow", "Pass only the beam that points at whoever is speaking.")]
 Track = Annotated[Path | None, option("FILE", "Write the directions followed, as CSV.")]
-PostFilter = Annotated[bool, flag("--post-filter", "Turn down what is not the talker. Adds 32 ms.")]
+PostFilter = Annotated[
+    bool, flag("--post-filter", "Turn down what is not the talker, in the same 32 ms.")
+]
 PostFilterDb = Annotated[
     float | None, option("DB", "The most that the post-filter turns down.  [default: 10]")
 ]

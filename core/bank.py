@@ -122,7 +122,7 @@ def check_bank(beams: Sequence[Beamformer], names: Sequence[str] = ()) -> None:
     for name, beam in zip(names, beams, strict=True):
         if beam.spec is None or beam.spec.beam.look_deg is None:
             raise InputError(
-                f"{name} has no look direction, which banks, following and the post-filter need. "
+                f"{name} has no look direction, which banks and most stages need. "
                 'Make it with `firbeam design`, or add a "spec" with a look_deg to its file.'
             )
         if (beam.mics, beam.sample_rate_hz) != (first.mics, first.sample_rate_hz):

@@ -1,6 +1,6 @@
 """The signal path that files, pipes, live audio and simulations share.
 
-    channels → rate → stages before the beam → beams, choice → stages after the beam → gain
+    channels → rate → dereverb → beams, fixed or adaptive → choice → post-filter → gain
 
 The source picks the channels as it reads them. The rate and the gain are folded into the taps.
 The stages vary in time, and share one frame of spectra: see `stages/frame.py`.
@@ -17,25 +17,28 @@ from numpy.typing import ArrayLike
 from firbeam.core import Beamformer, InputError
 from firbeam.core.audio.files import checked_rate
 from firbeam.core.audio.pcm import silence_non_finite
-from firbeam.core.bank import check_bank, gaps_deg, look_deg
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.device_rate import at_rate
 from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
+from firbeam.runtime.stages.adaptive import MEMORY_S
 from firbeam.runtime.stages.choice import Choice
-from firbeam.runtime.stages.frame import Stage, frame_hz, frame_stft
+from firbeam.runtime.stages.frame import frame_hz
 from firbeam.runtime.stages.loop import StageLoop
-from firbeam.runtime.stages.post_filter import PostFilter
+from firbeam.runtime.stages.overhead import overhead_beams
+from firbeam.runtime.stages.settings import MOST_DB, StageSettings
 from firbeam.runtime.track import Switch
 
 POST_FILTER_DB = 10.0
-_MOST_DB = 60
 
 
 class Options(TypedDict, total=False):
     """The keywords of `Chain` that every source of audio offers, and passes on."""
 
+    adapt: bool
+    adapt_s: float | None
+    dereverb: bool
     follow: bool
     post_filter: bool
     post_filter_db: float | None
@@ -51,6 +54,12 @@ class Chain:
     ----------
     beamformer
         One design, or a list of them for the same mics.
+    adapt
+        Go on learning the talker's real response and the noise, within the spec's WNG floor.
+    adapt_s
+        How long it remembers, 5 s by default. Giving this turns it on.
+    dereverb
+        Take out late reverberation.
     follow
         Give one channel: the beam that points at whoever is speaking.
     post_filter
@@ -62,14 +71,14 @@ class Chain:
     sample_rate_hz
         The rate of the blocks, if it is not the design's. The taps are interpolated to it.
     align
-        Give all beams the same whole samples of delay. Following and the post-filter always do.
+        Give all beams the same whole samples of delay. Every stage does.
 
     Attributes
     ----------
     channels
         How many the output has.
     delays_ms
-        The delay of each stage in use, by name.
+        The delay of each stage in use, by name. Of those that share a frame, the first has it all.
     delay_samples
         Their sum, at the rate of the blocks.
 
@@ -87,6 +96,9 @@ class Chain:
         self,
         beamformer: Beamformer | Sequence[Beamformer],
         *,
+        adapt: bool = False,
+        adapt_s: float | None = None,
+        dereverb: bool = False,
         follow: bool = False,
         post_filter: bool = False,
         post_filter_db: float | None = None,
@@ -96,30 +108,32 @@ class Chain:
     ) -> None:
         designs = as_beams(beamformer)
         depth_db = POST_FILTER_DB if post_filter and post_filter_db is None else post_filter_db
-        _check(designs, follow, depth_db, gain_db)
+        memory_s = MEMORY_S if adapt and adapt_s is None else adapt_s
+        wanted = StageSettings(memory_s, dereverb, follow, depth_db)
+        wanted.check(designs)
+        if not abs(gain_db) <= MOST_DB:
+            raise InputError(f"The gain cannot be {gain_db:g} dB. Give -{MOST_DB} to {MOST_DB}.")
         self.sample_rate_hz = rate_hz = checked_rate(sample_rate_hz or designs[0].sample_rate_hz)
         self.mics, self.channels = designs[0].mics, 1 if follow else len(designs)
         self._column = 0 if follow or isinstance(beamformer, Beamformer) else slice(None)
 
+        bank = designs if follow else ()
+        designs = (*designs, *overhead_beams(bank))
         beams = [at_rate(design, rate_hz) for design in designs]
-        if align or follow or depth_db is not None:
+        if align or wanted.names:
             beams = _aligned(beams)
         if gain_db:
             beams = [replace(beam, taps=beam.taps * from_db(gain_db)) for beam in beams]
         filters = max(beam.delay_samples for beam in beams)
 
-        stages: list[Stage] = []
         self._path: Processor | StageLoop
         self._choice, added = None, 0
-        if follow or depth_db is not None:
+        if wanted.names:
             hz = frame_hz(designs[0], rate_hz)
             with one_blas_thread():
-                if follow:
-                    self._choice = Choice(designs, hz, frame_stft(rate_hz).hop)
-                    stages.append(self._choice)
-                if depth_db is not None:
-                    stages.append(PostFilter(designs, beams, hz, depth_db, is_following=follow))
+                stages = wanted.built(designs, beams, hz, bank)
             self._path = StageLoop(beams, stages, hz, self.channels)
+            self._choice = next((each for each in stages if isinstance(each, Choice)), None)
             added = self._path.delay_samples
         else:
             self._path = Processor(beams)
@@ -130,10 +144,10 @@ class Chain:
         self.delays_ms = {"beams": beams_ms}
         if rate_hz != designs[0].sample_rate_hz:
             self.delays_ms = {"rate": 1000 * filters / rate_hz - beams_ms} | self.delays_ms
-        self.delays_ms |= {stage.name: 0.0 for stage in stages}
-        if added:  # the first stage to change the frame bears its delay for all
-            first = next(stage for stage in stages if stage.changes_frame)
-            self.delays_ms[first.name] = 1000 * added / rate_hz
+        self.delays_ms |= dict.fromkeys(wanted.names, 0.0)
+        if added:  # the first stage that needs the frame bears its delay for all
+            first = next(name for name in wanted.names if name != Choice.name)
+            self.delays_ms[first] = 1000 * added / rate_hz
         self.delays_ms |= {"gain": 0.0} if gain_db else {}
 
     @property
@@ -204,31 +218,6 @@ def take_over(new: Chain, old: Chain) -> None:
         new._path.samples = old._path.samples
         if new._choice and old._choice:
             new._choice.take_over(old._choice, old._path.frame.time_s)
-
-
-def _check(
-    designs: Sequence[Beamformer], follow: bool, depth_db: float | None, gain_db: float
-) -> None:
-    if not abs(gain_db) <= _MOST_DB:
-        raise InputError(f"The gain cannot be {gain_db:g} dB. Give -{_MOST_DB} to {_MOST_DB}.")
-    if depth_db is not None and not 0 <= depth_db <= _MOST_DB:
-        raise InputError(
-            f"The post-filter cannot turn noise down by {depth_db:g} dB. Give 0 to {_MOST_DB}."
-        )
-    if follow and len(designs) == 1:
-        raise InputError(
-            "Following needs several beams to choose from, and there is one. Make a folder of them "
-            "with `firbeam design SPEC --steer 0:360:45 -o FOLDER`, and give that."
-        )
-    if follow or depth_db is not None:
-        check_bank(designs)
-        if designs[0].mics == 1:
-            raise InputError("One mic cannot tell directions apart. Use a design for two or more.")
-    if follow and not len(gaps_deg(designs[0], designs)):
-        raise InputError(
-            f"All {len(designs)} beams look at {look_deg(designs[0]):g}°, so there is nothing to "
-            "follow. Give beams that look in different directions."
-        )
 
 
 def _aligned(beams: Sequence[Beamformer]) -> list[Beamformer]:

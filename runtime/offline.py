@@ -57,7 +57,7 @@ def process_file(
     progress
         Called with the frames done and their total.
     **options
-        `follow`, `post_filter`, `post_filter_db` and `gain_db`, as for `Chain`.
+        The stages, such as `adapt`, `follow` and `post_filter`, and `gain_db`, as for `Chain`.
 
     Examples
     --------

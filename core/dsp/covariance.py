@@ -8,9 +8,18 @@ from firbeam.core.dsp.decibels import from_db, to_db
 TINY = 1e-30  # a power far below any sound: it keeps ratios finite, and averages from underflow
 
 
-def outer(vectors: Complexes) -> Complexes:
+def outer(vectors: Complexes | Floats) -> Complexes:
     """a aᴴ."""
-    return vectors[..., :, None] * vectors[..., None, :].conj()
+    return np.asarray(vectors[..., :, None] * vectors[..., None, :].conj())
+
+
+def squared_norm(vectors: Complexes | Floats) -> Floats:
+    return np.asarray(np.vecdot(vectors, vectors).real)
+
+
+def transformed(matrices: Complexes | Floats, vectors: Complexes) -> Complexes:
+    """A x in each bin."""
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
 
 
 def summed_outer(spectra: Complexes, shares: Floats | float = 1.0) -> Complexes:
@@ -21,7 +30,7 @@ def summed_outer(spectra: Complexes, shares: Floats | float = 1.0) -> Complexes:
 
 def output_power(weights: Complexes, covariance: Complexes | Floats) -> Floats:
     """wᴴ R w in each bin."""
-    return np.asarray(np.vecdot(weights, (covariance @ weights[..., None])[..., 0]).real)
+    return np.asarray(np.vecdot(weights, transformed(covariance, weights)).real)
 
 
 def mic_powers(covariance: Complexes | Floats) -> Floats:
@@ -31,18 +40,18 @@ def mic_powers(covariance: Complexes | Floats) -> Floats:
 
 def at_unit_power(covariance: Complexes) -> Complexes:
     """With a mean power of 1 in each bin, so that every band counts."""
-    return covariance / mean_power(covariance)
+    return covariance * (1 / mean_power(covariance))
 
 
 def mean_power(covariance: Complexes | Floats) -> Floats:
     """Over the mics, and never zero: shape (bins, 1, 1)."""
-    power = mic_powers(covariance).mean(axis=-1)
-    return np.asarray(power + 1e-12 * power.max() + TINY)[..., None, None]
+    power = np.einsum("...mm", covariance).real / covariance.shape[-1]
+    return np.asarray(power + 1e-12 * power.max(initial=0) + TINY)[..., None, None]
 
 
-def rms_over_mics(response: Complexes) -> Floats:
+def rms_over_mics(response: Complexes | Floats) -> Floats:
     """Unity gain for a real array. The last axis stays, with a length of 1."""
-    return np.asarray(np.sqrt(np.mean(np.abs(response) ** 2, axis=-1, keepdims=True)))
+    return np.asarray(np.sqrt(squared_norm(response) / response.shape[-1])[..., None])
 
 
 def whitener(noise: Complexes | Floats, loading: float) -> Complexes:

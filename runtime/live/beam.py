@@ -69,7 +69,7 @@ class LiveBeam:
     output_rate_hz, encoding, header
         For standard output: its rate, its samples such as "s16", and whether it starts as WAV.
     **options
-        `follow`, `post_filter`, `post_filter_db` and `gain_db`, as for `Chain`.
+        The stages, such as `adapt`, `follow` and `post_filter`, and `gain_db`, as for `Chain`.
 
     Examples
     --------

@@ -17,14 +17,15 @@ _FADE_HOPS = 2
 
 
 class Choice(Stage):
-    """`beam` is the one that is heard, counted from 0."""
+    """`beam` is the one that is heard, from 0. The track names only those of the `bank`."""
 
     name, place, changes_frame = "choice", "beam", False
-    latest: Switch
 
-    def __init__(self, designs: Sequence[Beamformer], hz: Floats, hop: int) -> None:
-        self._follower = Follower(designs, hz)
-        self._looks_deg = [look_deg(design) for design in designs]
+    def __init__(
+        self, designs: Sequence[Beamformer], bank: Sequence[Beamformer], hz: Floats, hop: int
+    ) -> None:
+        self._follower = Follower(designs, bank, hz)
+        self._looks_deg = [look_deg(design) for design in bank]
         fall = np.cos(np.linspace(0, np.pi / 2, _FADE_HOPS * hop + 1)[1:]) ** 2
         self._fall = fall.astype(np.float32)
         self._out, self._change = np.zeros((2, hop), np.float32)
@@ -34,8 +35,8 @@ class Choice(Stage):
         self._follower.reset()
         self.beam = self._previous = self._fading_hops = 0
         self._shares = self._fall[:0]  # of the previous beam, in the frames to come
-        self.track: list[Switch] = []
-        self._log(0.0)
+        self.latest = Switch(0.0, 1, self._looks_deg[0])
+        self.track = [self.latest]
 
     def update(self, frame: Frame) -> None:
         frame.chosen = self.beam
@@ -59,12 +60,13 @@ class Choice(Stage):
 
     def take_over(self, old: Self, time_s: float) -> None:
         """Go on with another's beam and track."""
-        self.beam, self.latest = old.beam, old.latest
-        self._follower.hold(old.beam)
-        self.track, old.track = old.track, []
-        if self._looks_deg[self.beam] != self.latest.look_deg:
-            self._log(max(time_s, 0))
+        self.beam = old.beam if old.beam < self._follower.beams else old.latest.beam - 1
+        self._follower.hold(self.beam)
+        self.track, self.latest, old.track = old.track, old.latest, []
+        self._log(max(time_s, 0))
 
     def _log(self, time_s: float) -> None:
-        self.latest = Switch(time_s, self.beam + 1, self._looks_deg[self.beam])
-        self.track.append(self.latest)
+        index = self.beam % len(self._looks_deg)
+        if (switch := Switch(time_s, index + 1, self._looks_deg[index]))[1:] != self.latest[1:]:
+            self.latest = switch
+            self.track.append(switch)

@@ -45,12 +45,13 @@ _FALL = 0.2  # 7 dB: within a trial, speech falls this far in enough bins for a 
 class Follower:
     """Decides once a hop, from the mics' spectra at `hz`. `beam` is its choice, counted from 0."""
 
-    def __init__(self, beams: Sequence[Beamformer], hz: Floats) -> None:
+    def __init__(self, beams: Sequence[Beamformer], bank: Sequence[Beamformer], hz: Floats) -> None:
+        self.beams = len(beams)
         self._band = speech_bins(beams[0], hz)
         hz = hz[self._band]
         white = whitener(beams[0].acoustics.noise(hz), _LOADING)
         talkers = [
-            matched_filters(beam.acoustics.talker, hz, _directions(beam, beams), white)
+            matched_filters(beam.acoustics.talker, hz, _directions(beam, bank), white)
             for beam in beams
         ]
         self._powers = SteeredPowers(white, np.concatenate(talkers, axis=1))

@@ -32,6 +32,7 @@ class Frame:
     mics: Complexes
     beams: Complexes  # known from the beam's place on
     beam_offsets: Floats  # (channels,): the DC that is not in `beams`
+    beam_noise: Floats  # (bins, channels): the power that is not the talker's, if the beam knows it
     playback: Complexes  # (bins, channels): what the device plays, if that is given
     chosen: int = 0  # the beam that is followed
     time_s: float = 0.0  # in the input, at the frame's end

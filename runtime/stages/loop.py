@@ -54,6 +54,7 @@ class StageLoop:
             mics=np.zeros((1, len(hz), beams[0].mics), complex),
             beams=np.zeros((1, len(hz), channels), complex),
             beam_offsets=np.zeros(channels),
+            beam_noise=np.zeros((len(hz), channels)),
             playback=self._playback.spectra[: len(hz)],
         )
         self.samples = 0  # taken in so far

@@ -26,12 +26,14 @@ def listen(options: Options, job: tuple[Sequence[Beamformer], RoomInputs]) -> Ro
     scores = {"one mic": stems.score(stems.reference_mic), "design": _score(stems, beams, options)}
     best, unfiltered = beams[0], None
     if "post-filter" in chain.delays_ms:
-        plain: Options = {"follow": options.get("follow", False)}
+        plain: Options = {**options, "post_filter": False, "post_filter_db": None, "gain_db": 0}
         scores["beam alone"] = _score(stems, beams, plain)
         unfiltered = _output(beams, plain, stems.mix, stems.mix)
     if len(beams) > 1:
         best = max(beams, key=partial(_target_ratio, stems))
         scores["best fixed beam"] = _score(stems, [best], {})
+    elif {"adapt", "dereverb"} & set(chain.delays_ms):
+        scores["fixed beam"] = _score(stems, beams, {})
     scores |= {name: _score(stems, [rival], {}) for name, rival in _rivals(best).items()}
     rt60_s = None
     if inputs.boxes and inputs.boxes[0].max_order:

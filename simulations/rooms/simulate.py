@@ -46,7 +46,7 @@ def simulate_room(
     progress
         Called with the steps done and their total.
     **options
-        `follow`, `post_filter` and `post_filter_db`, as for `Chain`.
+        The stages, such as `adapt`, `follow` and `post_filter`, as for `Chain`.
 
     Returns
     -------

@@ -1,0 +1,94 @@
+"""Filters over the present and past frames that leave the least weighted power.
+
+Each frame counts inversely to the talker's power in it, which is the maximum-likelihood fit for a
+talker whose level changes. That gives weighted prediction error (WPE; Nakatani and others, 2010)
+for the mics, and the convolutional beamformer (WPD; Nakatani and Kinoshita, 2019) for a beam.
+"""
+
+import numpy as np
+
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.covariance import TINY, mean_power, outer, squared_norm
+from firbeam.core.dsp.running import RunningCovariance, TypicalPower
+
+_NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so that a start is safe
+_BLOCKING = 100  # the price of the talker in a past frame, before the rest is projected out
+_LOADING = (0.003, 0.03, 10)  # the least, the first and the most, relative to the mics' power
+_PREDICTION_LOADING, _PREDICTION_FRAMES = 0.001, 60  # a young prediction only adds noise
+
+
+class WeightedCovariance:
+    """Of stacked frames, each divided by the variance of what should be kept of it."""
+
+    def __init__(self, bins: int, mics: int, size: int, memory: float) -> None:
+        self._mics, self._typical = mics, TypicalPower(memory)
+        self._sum = RunningCovariance(bins, size, memory)
+
+    @property
+    def frames(self) -> float:
+        return self._sum.frames
+
+    def add(self, stack: Complexes, power: Floats, share: Floats | float = 1.0) -> None:
+        """`power` is the output's, of which `share` is the talker's."""
+        # The floors keep a pause, or a frame that the filter happens to cancel, from ruling.
+        floor = 0.5 * self._typical.updated(power) + 0.003 * squared_norm(stack) / stack.shape[1]
+        self._sum.add(stack, 1 / ((share + 0.05) * power + floor + TINY))
+
+    def updated(self, bins: slice) -> Complexes:
+        """With a power at each mic of 1 for each of its `frames`."""
+        total = self._sum.updated(bins)
+        total.view(float)[...] *= self.frames / mean_power(total[:, : self._mics, : self._mics])
+        return total
+
+
+class DistortionlessFilter:
+    """Weights w on a stack that starts with the present frame, with wᴴ a = 1 for the talker.
+
+    The next `blocked` frames pass nothing of the talker, so they only lengthen the filter against
+    noise. Any others also predict the talker's late reverberation, and take it out.
+    """
+
+    def __init__(self, noise: Complexes, frames: int, blocked: int, memory: float) -> None:
+        bins, mics, _ = noise.shape
+        self.covariance = WeightedCovariance(bins, mics, frames * mics, memory)
+        self._noise, self._frames, self._blocked = _NOISE_FRAMES * noise, frames, blocked
+        self._loading = np.full(bins, _LOADING[1])
+
+    def weights(self, bins: slice, look: Complexes, floor: Floats) -> Complexes:
+        """For the bins whose turn it is, with |wᴴ a|² / |w|² at least `floor`, or else the most.
+
+        The loading tracks the least that meets the floor, one step in each turn. What it leaves
+        over is scaled away (Cox, Zeskind and Owen, 1987), so the floor holds in every frame.
+        """
+        (count, mics), heard = look.shape, self.covariance.frames
+        loading = (heard + _NOISE_FRAMES) * self._loading[bins, None, None] * np.eye(mics)
+        usual = self._noise[bins] + loading
+        matrix, blocking = self.covariance.updated(bins), usual + _BLOCKING * heard * outer(look)
+        for frame in range(self._frames):
+            own = slice(frame * mics, (frame + 1) * mics)
+            matrix[:, own, own] += blocking if 1 <= frame <= self._blocked else usual
+        target = np.zeros((*matrix.shape[:2], 1), complex)
+        target[:, :mics, 0] = look
+        weights = np.asarray(np.linalg.solve(matrix, target), complex).reshape(
+            count, self._frames, mics
+        )
+        weights /= np.vecdot(look, weights[:, 0])[:, None, None]
+
+        # Delay-and-sum passes the talker. The rest is orthogonal to it, so the two powers add.
+        summed, held = look / mics, weights[:, : 1 + self._blocked]
+        held -= summed[:, None] * np.vecdot(look[:, None], held)[..., None]
+        room = np.maximum(1 / floor - 1 / mics, TINY)
+        excess = squared_norm(weights).sum(axis=1) / room
+        stepped = self._loading[bins] * excess.clip(0.2, 5) ** 0.8
+        self._loading[bins] = stepped.clip(_LOADING[0], _LOADING[2])
+        weights /= np.sqrt(np.maximum(excess, 1))[:, None, None]
+        weights[:, 0] += summed
+        return weights.reshape(count, self._frames * mics)
+
+
+def prediction_weights(covariance: WeightedCovariance, bins: slice, mics: int) -> Complexes:
+    """G, such that Gᴴ times the past frames of a stack is nearest to its present one."""
+    matrix = covariance.updated(bins)
+    loading = _PREDICTION_LOADING * covariance.frames + _PREDICTION_FRAMES
+    past = matrix[:, mics:, mics:] + loading * np.eye(matrix.shape[1] - mics)
+    return np.asarray(np.linalg.solve(past, matrix[:, mics:, :mics]), complex)

@@ -1,0 +1,84 @@
+"""Statistics of a stream of spectra, with the work spread evenly over its frames.
+
+Each frame adds to every bin, which is cheap. Only one part of the bins is then brought up to date,
+which is dear, so each bin has its turn once in `TURN` frames.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import cycle, pairwise
+
+import numpy as np
+
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.covariance import TINY
+
+TURN = 12
+
+_MOST_STEP = 7.0  # 30 dB: a bang or a gap pulls a typical level no harder than this
+
+
+def turns(bins: int, steps: int = 1) -> Iterator[tuple[int, slice]]:
+    """Frame after frame, which step of the work is due, and for which bins."""
+    edges = np.linspace(0, bins, TURN // steps + 1).astype(int)
+    return cycle([(step, slice(*part)) for part in pairwise(edges) for step in range(steps)])
+
+
+class RunningCovariance:
+    """Σ shares · x xᴴ, in which a frame fades to 1/e over `memory` frames.
+
+    The shares must bring each frame to about unit power, since the sum is in single precision.
+    """
+
+    def __init__(self, bins: int, size: int, memory: float) -> None:
+        self._kept, self._added = math.exp(-TURN / memory), 0
+        self._sum = np.zeros((bins, size, size), np.complex64)
+        self._waiting = np.zeros((bins, TURN, size), np.complex64)
+
+    @property
+    def frames(self) -> float:
+        """How many frames it holds, less what has faded."""
+        return TURN * (1 - math.pow(self._kept, self._added / TURN)) / (1 - self._kept)
+
+    def add(self, spectra: Complexes, shares: Floats) -> None:
+        self._waiting[:, self._added % TURN] = spectra * np.sqrt(shares)[:, None]
+        self._added += 1
+
+    def updated(self, bins: slice) -> Complexes:
+        """The sum in the bins whose turn it is."""
+        total, waiting = self._sum[bins], self._waiting[bins]
+        total *= self._kept
+        total += waiting.mT @ waiting.conj()
+        waiting.fill(0)
+        return total.astype(complex)
+
+
+class TypicalPower:
+    """The running geometric mean in each bin."""
+
+    def __init__(self, memory: float) -> None:
+        self._memory, self._frames = memory, 0
+        self._logs: Floats = np.zeros(1)
+
+    def updated(self, power: Floats) -> Floats:
+        self._frames += 1
+        steps = np.log(power + TINY) - self._logs
+        steps = steps.clip(-_MOST_STEP, _MOST_STEP) if self._frames > 1 else steps
+        self._logs = self._logs + steps / min(self._frames, self._memory)
+        return np.exp(self._logs)
+
+
+class FrameStack:
+    """The frames that came so many hops ago, side by side as if they were more mics."""
+
+    def __init__(self, lags: Sequence[int]) -> None:
+        self._lags = lags
+        self._frames: list[Complexes] = []  # the latest first
+
+    def pushed(self, spectra: Complexes) -> Complexes:
+        """From (..., bins, mics) to (..., bins, lags × mics)."""
+        held = self._frames or [np.zeros_like(spectra)] * max(self._lags)
+        if held and held[0].shape != spectra.shape:  # a side chain has begun
+            held = [np.broadcast_to(each, spectra.shape) for each in held]
+        self._frames = [spectra.copy(), *held[: max(self._lags)]]
+        return np.concatenate([self._frames[lag] for lag in self._lags], axis=-1)
