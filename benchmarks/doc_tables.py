@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def write_table(page, marker, headings, rows, digits=1):
-    """Put a table of named rows after its marker, in place of the old one.
+    """Put a table of named rows after its marker, in place of the old one, and print it.
 
     `digits` is for every column, or a list with one for each. Text cells are written as they are.
     """
@@ -15,7 +15,8 @@ def write_table(page, marker, headings, rows, digits=1):
         cells = zip(row, digits, strict=True)
         lines.append([name, *(x if isinstance(x, str) else f"{x:z.{n}f}" for x, n in cells)])
     table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
-    path = Path("docs") / page
-    text = re.sub(rf"(<!-- {marker} -->\n)(\|.*\n)*", rf"\1{table}", path.read_text("utf-8"))
-    path.write_text(text, "utf-8")
+    if page:
+        path = Path("docs") / page
+        text = re.sub(rf"(<!-- {marker} -->\n)(\|.*\n)*", rf"\1{table}", path.read_text("utf-8"))
+        path.write_text(text, "utf-8")
     print(marker, table, sep="\n", flush=True)

@@ -16,6 +16,7 @@ _FILES = {
     "before.wav": "one mic",
     "beam.wav": "the beam, as loud as the mic",
     "after.wav": "the beam and its post-filter, as loud as the mic",
+    "adapted.wav": "the adaptive beam with every stage, as loud as the mic",
     "mix.wav": "all 7 mics, to try with `firbeam process`",
     "speech.json": "the design",
     "report.png": "its pattern, white noise gain, directivity and delay",
@@ -30,10 +31,11 @@ def demo(
     """Design a beam for speech, and try it on two synthetic voices in a simulated room."""
     with spinner("Demo") as show:
         from firbeam.cli.tables import print_room
+        from firbeam.core.audio.files import write_audio
         from firbeam.core.files.output import check_folder, write_text
         from firbeam.design import design, preset
         from firbeam.plot.drawing import save_figure
-        from firbeam.plot.pages.demo import demo_page, describe_gains
+        from firbeam.plot.pages.demo import demo_page, demo_rows, describe_gains
         from firbeam.plot.panels import draw_report
         from firbeam.simulations import simulate_room
         from firbeam.simulations.rooms.result import at_one_loudness
@@ -41,17 +43,21 @@ def demo(
         check_folder(output, _FILES)
         beamformer = design(preset("speech"), progress=lambda step: show(f"designing, {step}"))
         show("simulating the room")
-        result = at_one_loudness(simulate_room(beamformer, post_filter=True))
+        result = simulate_room(beamformer, post_filter=True)
+        show("adapting")
+        adapted = simulate_room(beamformer, adapt=True, dereverb=True, post_filter=True)
+        result, adapted = at_one_loudness([result, adapted])
         show("drawing")
         result.save(output)
-        write_text(output / "demo.html", demo_page(result))
+        write_text(output / "demo.html", demo_page(result, adapted))
+        write_audio(output / "adapted.wav", adapted.after, beamformer.sample_rate_hz)
         beamformer.save(output / "speech.json")
         save_figure(draw_report(beamformer), output / "report.png")
 
     if as_json:
-        print_json({"design": "speech"} | result.as_dict())
+        print_json({"design": "speech"} | result.as_dict() | {"adapted": adapted.as_dict()})
         return
-    print_room({"beam and post-filter": result})
-    print(*describe_gains(result), f"\nIn {output}:", sep="\n")
+    print_room(demo_rows(result, adapted))
+    print(*describe_gains(result, adapted), f"\nIn {output}:", sep="\n")
     for name, text in _FILES.items():
         print(f"  {name:<13}{text}")

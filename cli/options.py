@@ -51,7 +51,7 @@ RawChannels = Annotated[int | None, option("N", "The raw input's channel count."
 Adapt = Annotated[
     bool, flag("--adapt", "Go on learning the mics, the talker and the noise. Adds 32 ms.")
 ]
-AdaptSeconds = Annotated[float | None, option("S", "How long --adapt remembers.  [default: 5]")]
+AdaptSeconds = Annotated[float | None, option("S", "How long --adapt remembers.  [default: 3]")]
 Dereverb = Annotated[bool, flag("--dereverb", "Take out late reverberation, in the same 32 ms.")]
 Follow = Annotated[bool, flag("--follow", "Pass only the beam that points at whoever is speaking.")]
 Track = Annotated[Path | None, option("FILE", "Write the directions followed, as CSV.")]

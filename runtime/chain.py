@@ -57,7 +57,7 @@ class Chain:
     adapt
         Go on learning the talker's real response and the noise, within the spec's WNG floor.
     adapt_s
-        How long it remembers, 5 s by default. Giving this turns it on.
+        How long it remembers, 3 s by default. Giving this turns it on.
     dereverb
         Take out late reverberation.
     follow

@@ -13,7 +13,7 @@ from firbeam.core.dsp.running import RunningCovariance, TypicalPower
 
 _NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so that a start is safe
 _BLOCKING = 100  # the price of the talker in a past frame, before the rest is projected out
-_LOADING = (0.003, 0.03, 10)  # the least, the first and the most, relative to the mics' power
+_LOADING = (0.003, 0.3, 10)  # the least, the first and the most, relative to the mics' power
 _PREDICTION_LOADING, _PREDICTION_FRAMES = 0.001, 60  # a young prediction only adds noise
 
 
@@ -24,21 +24,17 @@ class WeightedCovariance:
         self._mics, self._typical = mics, TypicalPower(memory)
         self._sum = RunningCovariance(bins, size, memory)
 
-    @property
-    def frames(self) -> float:
-        return self._sum.frames
-
     def add(self, stack: Complexes, power: Floats, share: Floats | float = 1.0) -> None:
         """`power` is the output's, of which `share` is the talker's."""
         # The floors keep a pause, or a frame that the filter happens to cancel, from ruling.
         floor = 0.5 * self._typical.updated(power) + 0.003 * squared_norm(stack) / stack.shape[1]
         self._sum.add(stack, 1 / ((share + 0.05) * power + floor + TINY))
 
-    def updated(self, bins: slice) -> Complexes:
-        """With a power at each mic of 1 for each of its `frames`."""
-        total = self._sum.updated(bins)
-        total.view(float)[...] *= self.frames / mean_power(total[:, : self._mics, : self._mics])
-        return total
+    def updated(self, bins: slice, *, is_stale: bool = False) -> tuple[Complexes, Floats]:
+        """The sum, with a power at each mic of 1 for each frame in it, and how many those are."""
+        total, frames = self._sum.updated(bins, is_stale=is_stale), self._sum.frames[bins]
+        total.view(float)[...] *= frames / mean_power(total[:, : self._mics, : self._mics])
+        return total, frames
 
 
 class DistortionlessFilter:
@@ -54,16 +50,17 @@ class DistortionlessFilter:
         self._noise, self._frames, self._blocked = _NOISE_FRAMES * noise, frames, blocked
         self._loading = np.full(bins, _LOADING[1])
 
-    def weights(self, bins: slice, look: Complexes, floor: Floats) -> Complexes:
+    def weights(self, bins: slice, look: Complexes, floor: Floats, *, is_stale: bool) -> Complexes:
         """For the bins whose turn it is, with |wᴴ a|² / |w|² at least `floor`, or else the most.
 
         The loading tracks the least that meets the floor, one step in each turn. What it leaves
         over is scaled away (Cox, Zeskind and Owen, 1987), so the floor holds in every frame.
         """
-        (count, mics), heard = look.shape, self.covariance.frames
+        count, mics = look.shape
+        matrix, heard = self.covariance.updated(bins, is_stale=is_stale)
         loading = (heard + _NOISE_FRAMES) * self._loading[bins, None, None] * np.eye(mics)
         usual = self._noise[bins] + loading
-        matrix, blocking = self.covariance.updated(bins), usual + _BLOCKING * heard * outer(look)
+        blocking = usual + _BLOCKING * heard * outer(look)
         for frame in range(self._frames):
             own = slice(frame * mics, (frame + 1) * mics)
             matrix[:, own, own] += blocking if 1 <= frame <= self._blocked else usual
@@ -88,7 +85,7 @@ class DistortionlessFilter:
 
 def prediction_weights(covariance: WeightedCovariance, bins: slice, mics: int) -> Complexes:
     """G, such that Gᴴ times the past frames of a stack is nearest to its present one."""
-    matrix = covariance.updated(bins)
-    loading = _PREDICTION_LOADING * covariance.frames + _PREDICTION_FRAMES
+    matrix, heard = covariance.updated(bins)
+    loading = _PREDICTION_LOADING * heard + _PREDICTION_FRAMES
     past = matrix[:, mics:, mics:] + loading * np.eye(matrix.shape[1] - mics)
     return np.asarray(np.linalg.solve(past, matrix[:, mics:, :mics]), complex)

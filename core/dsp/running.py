@@ -15,7 +15,8 @@ from firbeam.core.dsp.covariance import TINY
 
 TURN = 12
 
-_MOST_STEP = 7.0  # 30 dB: a bang or a gap pulls a typical level no harder than this
+_KEPT_IF_STALE = 0.1
+_MOST_STEP = 3.5  # 15 dB: a bang or a gap pulls a typical level no harder than this
 
 
 def turns(bins: int, steps: int = 1) -> Iterator[tuple[int, slice]]:
@@ -32,22 +33,20 @@ class RunningCovariance:
 
     def __init__(self, bins: int, size: int, memory: float) -> None:
         self._kept, self._added = math.exp(-TURN / memory), 0
+        self.frames = np.zeros((bins, 1, 1))  # that each bin holds, less what has faded
         self._sum = np.zeros((bins, size, size), np.complex64)
         self._waiting = np.zeros((bins, TURN, size), np.complex64)
-
-    @property
-    def frames(self) -> float:
-        """How many frames it holds, less what has faded."""
-        return TURN * (1 - math.pow(self._kept, self._added / TURN)) / (1 - self._kept)
 
     def add(self, spectra: Complexes, shares: Floats) -> None:
         self._waiting[:, self._added % TURN] = spectra * np.sqrt(shares)[:, None]
         self._added += 1
 
-    def updated(self, bins: slice) -> Complexes:
-        """The sum in the bins whose turn it is."""
+    def updated(self, bins: slice, *, is_stale: bool = False) -> Complexes:
+        """The sum in the bins whose turn it is. If what it held `is_stale`, most of that goes."""
         total, waiting = self._sum[bins], self._waiting[bins]
-        total *= self._kept
+        kept = self._kept * (_KEPT_IF_STALE if is_stale else 1)
+        self.frames[bins] = kept * self.frames[bins] + min(self._added, TURN)
+        total *= kept
         total += waiting.mT @ waiting.conj()
         waiting.fill(0)
         return total.astype(complex)

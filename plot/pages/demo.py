@@ -1,4 +1,4 @@
-"""The demo's page: one mic, the beam, and the beam with its post-filter, to hear and to see."""
+"""The demo's page: one mic, the beam, its post-filter and the adaptive beam, to hear and see."""
 
 from collections.abc import Mapping
 
@@ -17,14 +17,15 @@ from firbeam.simulations import RoomResult
 _RANGE_DB = 55
 
 
-def demo_page(result: RoomResult) -> str:
-    """For a room that was simulated with the post-filter."""
+def demo_page(result: RoomResult, adapted: RoomResult) -> str:
+    """For one room, simulated with the post-filter and then with every stage."""
     assert result.beam is not None
     rate_hz, scores = result.beamformer.sample_rate_hz, result.scores
     steps = {
         "One mic": (result.before, scores["one mic"]),
         "The beam": (result.beam, scores["beam alone"]),
         "The beam and its post-filter": (result.after, scores["design"]),
+        "Adapting as it listens": (adapted.after, adapted.scores["design"]),
     }
     pictures = _spectrograms({name: audio for name, (audio, _) in steps.items()}, rate_hz)
     return render(
@@ -32,22 +33,29 @@ def demo_page(result: RoomResult) -> str:
         title="Demo",
         design=summary(result.beamformer),
         room=describe_room(result),
-        gains=describe_gains(result),
+        gains=describe_gains(result, adapted),
         clips=[
             (name, clip_url(audio, rate_hz), picture_url(pictures[name]), score)
             for name, (audio, score) in steps.items()
         ],
-        scores=room_table({"beam and post-filter": result}),
+        scores=room_table(demo_rows(result, adapted)),
     )
 
 
-def describe_gains(result: RoomResult) -> list[str]:
+def demo_rows(result: RoomResult, adapted: RoomResult) -> dict[str, RoomResult]:
+    return {"beam and post-filter": result, "adapting too": adapted}
+
+
+def describe_gains(result: RoomResult, adapted: RoomResult) -> list[str]:
     mic, beam, both = (result.scores[name] for name in ("one mic", "beam alone", "design"))
+    learning = adapted.scores["design"]
     return [
         f"The talker gains {both.sir_gain_db:.1f} dB over the other voice: "
         f"{beam.sir_gain_db:.1f} dB from the beam, and the rest from the post-filter.",
         f"Intelligibility (ESTOI) rises from {mic.estoi:.2f} to {beam.estoi:.2f} with the beam, "
         f"and to {both.estoi:.2f} with both.",
+        f"With --adapt and --dereverb too, from a cold start, it is {learning.estoi:.2f}, and the "
+        f"gain is {learning.sir_gain_db:.1f} dB.",
     ]
 
 

@@ -29,7 +29,7 @@ from firbeam.runtime.stages.dead_mics import DeadMics
 from firbeam.runtime.stages.directions import directions_above, talker_directions
 from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_weights, speech_bins
 
-MEMORY_S = 5.0
+MEMORY_S = 3.0
 
 _REACH_DEG, _ABOVE_DEG = 15, (30, 45, 60, 75, 90)
 _REVERBERATION = 0.3  # beside the direct sound, in what is expected of the talker
@@ -114,7 +114,8 @@ class _Beam:
         if step == 0:
             self.estimator.learn(bins)
         else:
-            weights = self._filter.weights(bins, self.estimator.response[bins], start.floor[bins])
+            look, is_stale = self.estimator.response[bins], self.estimator.has_noise_changed
+            weights = self._filter.weights(bins, look, start.floor[bins], is_stale=is_stale)
             self.weights[bins] = weights * start.gain[bins, None].conj()
 
         # Where the talker is not, the beam's power shows how much of the residual it lets through.
@@ -167,6 +168,8 @@ class AdaptiveBeams(Stage):
 
 
 def _noise(design: Beamformer, hz: Floats) -> Complexes:
-    """The design's model, at unit power. A learned one may dip just below zero."""
-    powers, axes = np.linalg.eigh(design.acoustics.noise(hz).astype(complex))
-    return at_unit_power(axes * (powers.clip(0) + 1e-9)[:, None] @ axes.conj().mT)
+    """Half the design's noise, and half diffuse: a new noise must not fit the talker better."""
+    models = design.acoustics.noise(hz), design.acoustics.talker.diffuse_coherence(hz)
+    powers, axes = np.linalg.eigh(sum(at_unit_power(each.astype(complex)) for each in models))
+    powers = powers.clip(0) + 1e-9  # a learned model may dip just below zero
+    return at_unit_power(axes * powers[:, None] @ axes.conj().mT)

@@ -11,21 +11,22 @@ from firbeam.core.dsp.minimum_power import WeightedCovariance, prediction_weight
 from firbeam.core.dsp.running import FrameStack, turns
 from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
 
-_MOST_STACKED, _MOST_FRAMES = 32, 8
+_MEMORY_S = 6.0
+_MOST_STACKED, _MOST_FRAMES = 32, 8  # frames × mics, and frames
 
 
 class Dereverb(Stage):
     name, place = "dereverb", "before"
 
-    def __init__(self, bins: int, mics: int, memory_s: float) -> None:
-        self._bins, self._mics, self._memory = bins, mics, memory_s / HOP_S
+    def __init__(self, bins: int, mics: int) -> None:
+        self._bins, self._mics = bins, mics
         self._past = max(min(_MOST_STACKED // mics, _MOST_FRAMES), 1)
         self.reset()
 
     def reset(self) -> None:
         bins, mics, past = self._bins, self._mics, self._past
         self._stack, self._turns = FrameStack([0, *range(2, 2 + past)]), turns(bins)
-        self._covariance = WeightedCovariance(bins, mics, (1 + past) * mics, self._memory)
+        self._covariance = WeightedCovariance(bins, mics, (1 + past) * mics, _MEMORY_S / HOP_S)
         self._filters = np.zeros((bins, mics, past * mics), complex)
 
     def update(self, frame: Frame) -> None:

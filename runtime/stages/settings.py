@@ -8,7 +8,7 @@ from firbeam.core.audio.channels import counted
 from firbeam.core.bank import check_bank, gaps_deg, look_deg
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
-from firbeam.runtime.stages.adaptive import MEMORY_S, AdaptiveBeams
+from firbeam.runtime.stages.adaptive import AdaptiveBeams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.frame import HOP_S, Stage, frame_stft, speech_bins
@@ -89,7 +89,7 @@ class StageSettings(NamedTuple):
         if memory_s is not None:
             stages.append(AdaptiveBeams(designs, running, hz, bank, memory_s, dereverb))
         elif dereverb:
-            stages.append(Dereverb(len(hz), designs[0].mics, MEMORY_S))
+            stages.append(Dereverb(len(hz), designs[0].mics))
         if depth_db is not None:
             fixed = zip(designs, running, strict=True) if memory_s is None else ()
             estimators = [NoiseEstimator(*pair, hz, bank) for pair in fixed]

@@ -103,14 +103,17 @@ def at_one_level(results: Sequence[RoomResult]) -> list[RoomResult]:
     return [scaled(each) for each in results]
 
 
-def at_one_loudness(result: RoomResult) -> RoomResult:
-    """Make the outputs as loud as the mic, by ITU-R BS.1770, since louder seems better."""
+def at_one_loudness(results: Sequence[RoomResult]) -> list[RoomResult]:
+    """Make the outputs as loud as the first mic, by ITU-R BS.1770, since louder seems better."""
     import pyloudnorm
 
-    loudness = pyloudnorm.Meter(result.beamformer.sample_rate_hz).integrated_loudness
+    loudness = pyloudnorm.Meter(results[0].beamformer.sample_rate_hz).integrated_loudness
 
     def matched(audio: Floats) -> Floats:
-        return audio * from_db(loudness(result.before) - loudness(audio))
+        return audio * from_db(loudness(results[0].before) - loudness(audio))
 
-    beam = None if result.beam is None else matched(result.beam)
-    return at_one_level([replace(result, after=matched(result.after), beam=beam)])[0]
+    def of(result: RoomResult) -> RoomResult:
+        beam = None if result.beam is None else matched(result.beam)
+        return replace(result, mix=results[0].mix, after=matched(result.after), beam=beam)
+
+    return at_one_level([of(result) for result in results])

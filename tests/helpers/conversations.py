@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 from pystoi import stoi
-from scipy.signal import lfilter, oaconvolve, resample_poly
+from scipy.signal import butter, lfilter, oaconvolve, resample_poly, sosfilt
 
 RING_M = 0.1 * np.array([[np.cos(a), np.sin(a), 0] for a in np.radians(45 * np.arange(8))])
 VOICES = "arctic_a0007", "cmu_arctic_us_axb_a0004", "cmu_arctic_us_aew_a0001"
@@ -78,3 +78,15 @@ def estoi(clean, heard, rate):
     lag = np.abs(oaconvolve(heard, clean[::-1])[len(clean) - 1 :][: rate // 2]).argmax()
     frames = min(len(clean), len(heard) - lag)
     return stoi(clean[:frames], heard[lag : lag + frames], rate, extended=True)
+
+
+def high_speech_db(heard, reference, rate=16_000):
+    """The level at 4-7 kHz over an aligned reference's, in its loudest tenth of frames there."""
+    band, frame = butter(6, (4000, 7000), "band", fs=rate, output="sos"), round(FRAME_S * rate)
+    frames = min(len(heard), len(reference)) // frame * frame
+    own, other = (
+        np.mean(sosfilt(band, each[:frames]).reshape(-1, frame) ** 2, axis=1)
+        for each in (heard, reference)
+    )
+    loud = other > np.quantile(other, 0.9)
+    return 10 * np.log10(own[loud].sum() / other[loud].sum())

@@ -73,8 +73,8 @@ def output_noise_db(beam):
         from firbeam.core.analysis.response import weights_of
         from firbeam.core.dsp.covariance import output_power
     except ImportError:  # 883d4c4
-        from firbeam.core.response import filters as weights_of
-        from firbeam.core.response import output_power
+        from firbeam.core.analysis.response import filters as weights_of
+        from firbeam.core.dsp.covariance import output_power
     return (10 * np.log10(output_power(weights_of(beam, HZ), noise))).tolist()
 
 

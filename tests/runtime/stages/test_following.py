@@ -8,41 +8,21 @@ import conversations as rooms
 import numpy as np
 import pytest
 import soundfile as sf
-from conversations import estoi, fan
+from conversations import estoi
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plane_waves import MICS_M, RATE, beam_at, hum, talk
 from scipy.signal import butter, resample_poly, sosfilt
 from support import convolve, lopsided
-from takes import heard, hiss, voice
+from takes import band_levels_db, heard, hiss, voice
 
 from firbeam.cli.meters import print_summary
 from firbeam.core import InputError, load_bank
-from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain, LiveStatus, process_file
 from firbeam.runtime.live.callback import Callback, Crossfade
 
-RATE = 8000
-MICS_M = np.array(
-    [[0.07, 0.01, 0], [0, 0.08, 0], [-0.06, 0.02, 0], [-0.03, -0.07, 0], [0.04, -0.05, 0]]
-)
 LOOKS_DEG = (10, 70, 130, 190, 250, 310)
 BOTH = {"follow": True, "post_filter": True}
-
-
-def beam_at(look_deg, positions_m=MICS_M, taps=25):
-    beam = {"look_deg": look_deg, "band_hz": [200, 3600]}
-    spec = Spec(sample_rate_hz=RATE, taps=taps, array={"positions_m": positions_m}, beam=beam)
-    return baseline(spec, "delay-and-sum")
-
-
-def talk(name, azimuth_deg, seconds=2):
-    """Half a second of silence, and then speech."""
-    return 0.05 * heard(voice(name)[: seconds * RATE], MICS_M, azimuth_deg)
-
-
-def hum(seconds, azimuth_deg=310, level=0.025):
-    noise = fan(int(seconds * RATE))
-    return heard(level * noise / noise.std(), MICS_M, azimuth_deg)
 
 
 def looks(chain):
@@ -121,6 +101,30 @@ def test_a_quieter_voice_behind_the_talker_seldom_takes_over(bank):
     chain.process(audio + hiss(audio.shape, -60))
     held_s = np.diff([*(switch.time_s for switch in chain.track), 5])
     assert held_s[np.equal(looks(chain), 130)].sum() > 0.9 * 4.5
+
+
+@pytest.mark.parametrize("elevation_deg", [65, 80])
+def test_a_talker_high_above_a_flat_array_is_not_turned_down(elevation_deg):
+    """Every level beam loses the top of this talker's voice."""
+    wide = [beam_at(look_deg, 2 * MICS_M) for look_deg in LOOKS_DEG]
+    audio = heard(0.05 * voice()[: 3 * RATE], 2 * MICS_M, 130, elevation_deg)
+    chain = Chain(wide, follow=True)
+    followed = chain.process(audio + hiss(audio.shape, -60))
+    own, level, mic = (
+        band_levels_db(each[RATE:]) for each in (followed, convolve(wide[2], audio), audio[:, 0])
+    )
+    assert (level - mic).min() < -6 < -3 < (own - mic).min()
+    assert looks(chain) == [10, 130]
+
+
+def test_a_stopband_overhead_is_kept(bank):
+    above = {"angles_deg": [0, 360], "elevation_deg": [60, 90], "min_attenuation_db": 0}
+    deaf = [replace(beam, spec=beam.spec.replace(stopband=[above])) for beam in bank]
+    audio = talk("talker", 130, 2, 80) + hiss((2 * RATE, 5), -60)
+    chain = Chain(deaf, follow=True)
+    out, last = chain.process(audio), chain.track[-1]
+    held = slice(int((last.time_s + 0.04) * RATE), None)
+    np.testing.assert_allclose(out[held], convolve(deaf[last.beam - 1], audio)[held], atol=1e-6)
 
 
 @pytest.mark.parametrize("case", ["room1-far", "room2-near"])

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from plane_waves import RATE, beam_at, error_db
 from support import convolve
 from takes import heard, hiss, voice
 
-from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain
 from firbeam.runtime.stages.frame import Stage, frame_hz
 from firbeam.runtime.stages.loop import StageLoop
 
-RATE, FRAME = 8000, 256
+FRAME = 256
 MICS_M = np.array([[0.07, 0.01, 0], [0, 0.08, 0], [-0.06, 0.02, 0], [0.04, -0.05, 0]])
 
 
@@ -27,20 +27,12 @@ class Step(Stage):
 
 @pytest.fixture(scope="module")
 def bank():
-    array = {"positions_m": MICS_M}
-    specs = (
-        Spec(sample_rate_hz=RATE, taps=25, array=array, beam={"look_deg": d}) for d in (20, 140)
-    )
-    return [baseline(spec, "delay-and-sum") for spec in specs]
+    return [beam_at(look_deg, MICS_M) for look_deg in (20, 140)]
 
 
 @pytest.fixture(scope="module")
 def speech():
     return (0.05 * heard(voice()[: 2 * RATE], MICS_M, 140) + hiss((2 * RATE, 4), -70)).astype("f4")
-
-
-def error_db(found, expected):
-    return 20 * np.log10(np.linalg.norm(found - expected) / np.linalg.norm(expected))
 
 
 def loop_of(beam, *stages, playback=0):
@@ -83,7 +75,16 @@ def test_a_side_chain_steers_a_beam_that_is_formed_in_the_frame(bank, speech):
     np.testing.assert_allclose(run(part) + run(speech - part), whole, atol=1e-6)
 
 
-@pytest.mark.parametrize("options", [{}, {"follow": True}, {"follow": True, "post_filter": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"follow": True},
+        {"follow": True, "post_filter": True},
+        {"dereverb": True},
+        {"adapt": True, "dereverb": True, "follow": True, "post_filter": True},
+    ],
+)
 def test_a_chain_that_is_reset_is_as_new(bank, speech, options):
     used, new = Chain(bank, **options), Chain(bank, **options)
     used.process(3 * speech[: RATE + 77, ::-1])

@@ -255,14 +255,17 @@ def test_the_demo(firbeam, tmp_path):
     result, folder = json.loads(firbeam("demo", "--json").stdout), tmp_path / "firbeam-demo"
     mic, beam = result["scores"]["one mic"], result["scores"]["beam alone"]
     assert result["sir_gain_db"] >= 6
-    assert result["estoi"] > beam["estoi"] > mic["estoi"]
+    assert result["adapted"]["estoi"] > result["estoi"] > beam["estoi"] > mic["estoi"]
     page = (folder / "demo.html").read_text()
     assert f"{beam['sir_gain_db']:.1f} dB from the beam" in page
 
     speech, mix = Beamformer.load(folder / "speech.json"), soundfile.read(folder / "mix.wav")[0]
     expected = mix[:, 3], convolve(speech, mix), Chain(speech, post_filter=True).process(mix)
+    expected += (Chain(speech, adapt=True, dereverb=True, post_filter=True).process(mix),)
     played = re.findall('"data:audio/wav;base64,(.*?)"', page)
-    for name, clip, audio in zip(("before", "beam", "after"), played, expected, strict=True):
+    for name, clip, audio in zip(
+        ("before", "beam", "after", "adapted"), played, expected, strict=True
+    ):
         heard = soundfile.read(io.BytesIO(base64.b64decode(clip)))[0]
         assert heard == pytest.approx(soundfile.read(folder / f"{name}.wav")[0], abs=1e-4)
         assert np.corrcoef(heard, audio)[0, 1] > 0.9999
