@@ -155,9 +155,8 @@ class AdaptiveBeams(Stage):
             self._restart()
         mics = frame.mics.take(self._used, axis=2)
         for channel, beam in enumerate(self.beams):
-            frame.beams[..., channel], frame.beam_noise[:, channel] = beam.process(
-                mics, frame.chosen
-            )
+            spectra, noise = beam.process(mics, frame.chosen)
+            frame.beams[..., channel], frame.beam_noise[:, channel] = spectra, noise
 
     def _restart(self) -> None:
         used = self._used = np.flatnonzero(self._dead.is_alive)
