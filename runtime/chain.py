@@ -168,7 +168,7 @@ class Chain:
         block
             Shape (frames, mics). The stages take a NaN or an infinity as silence.
         side_chain
-            The same shape. The choice and the gains are made on this, and applied to the block.
+            The same shape. The stages decide on this, and then do the same to the block.
             So one part of a mix can be traced through what is done to the whole mix.
 
         Returns

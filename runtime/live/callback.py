@@ -1,6 +1,7 @@
 """What runs on the audio thread.
 
 The rules here: no file or terminal I/O, no locks, no new audio buffers, and any frame count.
+Only the adaptive stages bend the third: NumPy's solvers make their own small arrays.
 Other threads read the counters and the ring, and hand over new designs through a deque.
 """
 

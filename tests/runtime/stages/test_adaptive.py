@@ -82,7 +82,7 @@ def test_it_rejects_a_fan_and_a_voice_alike_and_passes_the_talker(beam, parts, o
 
 
 @pytest.mark.parametrize(
-    ("azimuth_deg", "elevation_deg"), [(145, 0), (115, 0), (130, 45), slow(130, 80)]
+    ("azimuth_deg", "elevation_deg"), [(145, 0), slow(115, 0), (130, 45), slow(130, 80)]
 )
 def test_a_talker_who_is_off_the_look_direction_is_not_cancelled(beam, azimuth_deg, elevation_deg):
     """From a cold start, on mismatched mics, and far over the noise: the worst case."""
@@ -124,7 +124,7 @@ def test_the_floor_holds_and_the_talker_is_undistorted_in_every_frame(
     assert np.min(margins_db[1:]) > -1e-6
 
 
-@pytest.mark.parametrize("floor_db", [-10, 3])
+@pytest.mark.parametrize("floor_db", [slow(-10), 3])
 def test_the_floor_shows_in_the_mics_own_noise(parts, floor_db):
     """Measured from outside. A fan near the talker drives the beam on to its floor."""
     mix, noise = parts[0] + hum(4, 100, 0.1, ERRORS), hiss(parts[0].shape, 0, 5)
@@ -145,6 +145,7 @@ def test_the_post_filter_spares_a_talker_on_mics_that_it_has_learned(beam):
     assert change_db() < -3 < -1 < change_db(adapt=True)
 
 
+@pytest.mark.slow
 def test_the_post_filter_takes_what_the_adaptive_beam_leaves(beam, parts):
     noisy = parts[0], parts[1] + hiss(parts[1].shape, -35)
     plain, filtered = (traced(beam, noisy, adapt=True, post_filter=on) for on in (False, True))
@@ -169,7 +170,7 @@ def test_dereverberation_needs_no_look_direction_and_no_second_mic():
 
 
 @pytest.mark.parametrize("options", [ALL, slow({"dereverb": True})])
-@pytest.mark.parametrize("fault", ["silence", "bang", "nan", "huge"])
+@pytest.mark.parametrize("fault", [slow("silence"), "bang", slow("nan"), slow("huge")])
 def test_it_stays_finite_and_recovers(beam, parts, fault, options):
     mix = np.vstack([sum(parts)] * 2)[: 7 * RATE]
     spoilt = mix.copy()
@@ -192,7 +193,7 @@ def test_wind_on_one_mic_is_not_taken_for_the_talker(beam, parts):
     assert np.abs(level_changes_db(talker[FRAME:], parts[0], slice(2 * RATE, None))).max() < 3
 
 
-@pytest.mark.parametrize("left", [0, 1e-4])
+@pytest.mark.parametrize("left", [slow(0), 1e-4])
 def test_a_dead_mic_is_left_out_and_taken_back(beam, parts, left):
     """A beam that trusted it would put all its weight there, and pass nothing."""
     talker, noise = (np.vstack([each] * 2) for each in parts)
@@ -206,6 +207,7 @@ def test_a_dead_mic_is_left_out_and_taken_back(beam, parts, left):
     assert through[-RATE:].std() > 0.05
 
 
+@pytest.mark.slow
 def test_it_recovers_within_three_seconds_when_the_noise_jumps(beam):
     talker = np.vstack([talk("talker", 130, 4, errors=ERRORS)] * 2)
     noises = [
@@ -218,6 +220,7 @@ def test_it_recovers_within_three_seconds_when_the_noise_jumps(beam):
     assert moved > still - 3
 
 
+@pytest.mark.slow
 def test_a_noise_that_jumps_in_a_room_is_not_taken_for_the_talker(data):
     """The rest's class has narrowed to the old noise, so the talker's fits the new one better."""
     a, b = (read_response(data / f"rooms-circle8/room1-near-{each}.wav", RATE) for each in "ab")
@@ -265,6 +268,7 @@ def test_any_split_gives_the_same_output(parts, cuts, options):
     np.testing.assert_array_equal(out, Chain(bank, **options).process(mix))
 
 
+@pytest.mark.slow
 def test_it_is_causal_and_takes_no_notice_of_the_level(beam, parts):
     mix = sum(parts)[: 2 * RATE]
     out = Chain(beam, **ALL).process(mix)
