@@ -77,15 +77,15 @@ class SoundClass:
         self.learned.set(bins, at_unit_power(heard + expected))
 
 
-def talker_mask(talker: Fit, rest: Fit, levels: Floats, speech: slice) -> Floats:
+def talker_mask(talker: Fit, rest: Fit, is_stray: NDArray[np.bool_], speech: slice) -> Floats:
     """The probability that the talker is the strongest sound in each bin.
 
-    `levels` are |z| over what is expected at each mic. The prior is the talker's share of the
-    `speech` bins, so high bins help the low ones, where a small array can hardly tell directions.
+    A bin that `is_stray` is never the talker's. The prior is the talker's share of the `speech`
+    bins, so high bins help the low ones, where a small array can hardly tell directions apart.
     """
     by_design = talker.expected - rest.expected
     log_odds = np.minimum(talker.learned - rest.learned, by_design + _MOST_LEARNED)
-    against = np.exp(np.where(_is_on_one_mic(levels), 30, np.minimum(-log_odds, 30)))
+    against = np.exp(np.where(is_stray, 30, np.minimum(-log_odds, 30)))
     share = 0.5
     for _ in range(2):
         mask = share / (share + (1 - share) * against[speech])
@@ -93,7 +93,10 @@ def talker_mask(talker: Fit, rest: Fit, levels: Floats, speech: slice) -> Floats
     return np.asarray(share / (share + (1 - share) * against))
 
 
-def _is_on_one_mic(levels: Floats) -> NDArray[np.bool_]:
-    """Wind, a tap or a crackle, which the talker's class would otherwise learn to expect."""
+def is_on_one_mic(levels: Floats) -> NDArray[np.bool_]:
+    """Wind, a tap or a crackle, which the talker's class would otherwise learn to expect.
+
+    `levels` are |z| over what is expected at each mic.
+    """
     mics_reached = levels.sum(axis=1) ** 2 / (squared_norm(levels) + TINY)
     return np.asarray(mics_reached - 1 < _LEAST_SPREAD * (levels.shape[1] - 1))

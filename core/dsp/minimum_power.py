@@ -8,7 +8,7 @@ for the mics, and the convolutional beamformer (WPD; Nakatani and Kinoshita, 201
 import numpy as np
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import TINY, mean_power, outer, squared_norm
+from firbeam.core.dsp.covariance import TINY, mean_power, mic_powers, outer, squared_norm
 from firbeam.core.dsp.running import RunningCovariance, TypicalPower
 
 _NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so that a start is safe
@@ -33,7 +33,10 @@ class WeightedCovariance:
     def updated(self, bins: slice, *, is_stale: bool = False) -> tuple[Complexes, Floats]:
         """The sum, with a power at each mic of 1 for each frame in it, and how many those are."""
         total, frames = self._sum.updated(bins, is_stale=is_stale), self._sum.frames[bins]
-        total.view(float)[...] *= frames / mean_power(total[:, : self._mics, : self._mics])
+        present = total[:, : self._mics, : self._mics]
+        # Wind on one mic must not raise the loading of all.
+        median = np.sort(mic_powers(present))[:, (self._mics - 1) // 2, None, None]
+        total.view(float)[...] *= frames / np.minimum(mean_power(present), 4 * median + 1e-9)
         return total, frames
 
 

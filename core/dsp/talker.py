@@ -20,7 +20,7 @@ from firbeam.core.dsp.covariance import (
     squared_norm,
     transformed,
 )
-from firbeam.core.dsp.masks import SoundClass, talker_mask
+from firbeam.core.dsp.masks import SoundClass, is_on_one_mic, talker_mask
 from firbeam.core.dsp.running import RunningCovariance
 
 # What the design expects weighs as much as so many frames of audio.
@@ -32,6 +32,7 @@ _MOST_LEAD = 5.0  # in log-likelihood, so that no few bins rule
 _NEAR_BINS = 8  # each way: a mic's errors are smooth in frequency, and a room's are not
 _FROM_NEAR_BINS = 0.6  # of what is expected of the response; the design gives the remainder
 _GAINS_FROM_REST = 0.1  # little, since a fan has levels of its own, but enough for a start
+_MOST_STRAY = 0.3  # of a frame's bins; with more, its levels are the wind's and not the mics'
 
 
 class ExpectedTalker(NamedTuple):
@@ -120,14 +121,16 @@ class TalkerEstimator:
         z = spectra * (1 / np.sqrt(power))[:, None]
         as_talker, as_rest = talker.sound.fit(z, self._gains), self._rest.fit(z, self._gains)
         levels = np.abs(z) / talker.levels
-        mask = talker_mask(as_talker, as_rest, levels, self._speech)
+        is_stray = is_on_one_mic(levels)
+        mask = talker_mask(as_talker, as_rest, is_stray, self._speech)
 
         talker.sound.add(z, as_talker, mask)
         self._rest.add(z, as_rest, 1 - mask)
         is_onset, rest_shares = self._onsets.update(power, mask)
         talker.add_onsets(z, mask * mask * mask * is_onset, rest_shares)
-        self._levels *= math.exp(-1 / self._memory)
-        self._levels += levels * (mask + _GAINS_FROM_REST)[:, None]
+        if is_stray[self._speech].mean() < _MOST_STRAY:
+            self._levels *= math.exp(-1 / self._memory)
+            self._levels += levels * (mask + _GAINS_FROM_REST)[:, None]
         leads = (1 - mask) * (as_rest.learned - as_rest.expected).clip(-_MOST_LEAD, _MOST_LEAD)
         self._lead += _LEAD_STEP * (float(leads[self._speech].mean()) - self._lead)
 

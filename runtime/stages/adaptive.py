@@ -104,7 +104,7 @@ class _Beam:
             self.estimator.listen_to(who)
             self.weights[:, : mics.shape[2]], self.weights[:, mics.shape[2] :] = start.weights, 0
         beams = np.vecdot(self.weights, stack)
-        if not mics[0].any():  # a gap in the stream says nothing of the room
+        if mics.shape[2] == 1 or not mics[0].any():  # one mic, or a gap, shows no direction
             return beams, np.zeros(len(start.gain))
 
         power = np.abs(beams[0]) ** 2

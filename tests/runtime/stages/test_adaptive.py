@@ -193,6 +193,18 @@ def test_wind_on_one_mic_is_not_taken_for_the_talker(beam, parts):
     assert np.abs(level_changes_db(talker[FRAME:], parts[0], slice(2 * RATE, None))).max() < 3
 
 
+@pytest.mark.parametrize("fault", ["wind", "dead"])
+def test_of_two_mics_it_keeps_the_good_one(fault):
+    """Either way one is far under the other, and the post-filter has little to go by."""
+    mics = talk("talker", 130, 4)[:, :2] + hiss((4 * RATE, 2), -65)
+    good = mics[:, 0].copy()
+    mics[:, 1] = mics[:, 1] + hum(4, 0, 0.5)[:, 0] if fault == "wind" else hiss(4 * RATE, -65, 3)
+    chain = Chain(beam_at(130, MICS_M[:2]), adapt=True, post_filter=fault == "dead")
+    out = chain.process(np.pad(mics, ((0, FRAME + 12), (0, 0))))[FRAME + 12 :]
+    assert estoi(good[LATE], np.pad(out[LATE], (20, 0)), RATE) > 0.8
+    assert 20 * np.log10(out[LATE].std() / good[LATE].std()) == pytest.approx(0, abs=3)
+
+
 @pytest.mark.parametrize("left", [slow(0), 1e-4])
 def test_a_dead_mic_is_left_out_and_taken_back(beam, parts, left):
     """A beam that trusted it would put all its weight there, and pass nothing."""
