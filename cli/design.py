@@ -153,7 +153,7 @@ def _print_suggestions(wanted: "Spec") -> None:
     from firbeam.core.errors import FirbeamError
     from firbeam.design.remedies import remedies
 
-    count = 0
+    count, is_complete = 0, False
     with spinner("Trying changes (Ctrl-C to stop)"), suppress(KeyboardInterrupt, FirbeamError):
         for count, suggestion in enumerate(remedies(wanted), 1):
             if count == 1:
@@ -161,5 +161,8 @@ def _print_suggestions(wanted: "Spec") -> None:
                     "Each of these gave a design that passes. The first keeps most of the spec:"
                 )
             print_note(f"  - {suggestion.text}")
-    if not count:
+        is_complete = True
+    if not is_complete:
+        print_note("The search was stopped, so other changes may work.")
+    elif not count:
         print_note("Found no change or pair of changes that is enough. Relax several limits.")

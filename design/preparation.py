@@ -73,8 +73,9 @@ def prepare(spec: Spec) -> Prepared:
         check_size(spec.replace(taps=taps or 1 + math.ceil(spec.beam.delay_samples or 0)))
         if must_learn:
             spec, held_back = learn(spec)
-        if must_read:
+        if spec.measured:  # also if they were read before, for other directions
             check_covered(spec)
+        if must_read:
             spec = _with_reachable_cap(spec)
     return Prepared(spec, held_back)
 

@@ -26,7 +26,7 @@ def level_range(levels_db: Range) -> str:
 def gain_columns(gains: Sequence[BandGain | Score | None]) -> dict[str, list[str]]:
     """None stands for a design that cannot be had."""
     return {
-        "Band gain, dB": [cell(each.band_gain_db) if each else "cannot be met" for each in gains],
+        "Band gain, dB": [cell(each.band_gain_db) if each else "no design" for each in gains],
         "Speech level, dB": [level_range(each.speech_level_db) if each else "" for each in gains],
     }
 

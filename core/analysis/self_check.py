@@ -61,7 +61,7 @@ class SelfCheck(Model):
         If not, the model's talker stands in beside the recorded noise.
     learned, delay_and_sum : BandGain
     unlearned : BandGain or None
-        The same spec without its recordings, if it can be met.
+        The same spec without its recordings, if a design for it was found.
 
     Examples
     --------

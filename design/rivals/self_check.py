@@ -7,7 +7,7 @@ from dataclasses import replace
 from firbeam.core.analysis.response import weights_of
 from firbeam.core.analysis.self_check import BandGain, SelfCheck
 from firbeam.core.beamformer import Beamformer, spec_of
-from firbeam.core.errors import FirbeamError, warn, without_warnings
+from firbeam.core.errors import FirbeamError, InputError, UnmetSpecError, warn, without_warnings
 from firbeam.core.spec import Spec
 from firbeam.design.rivals.baselines import delay_and_sum
 from firbeam.measured.learning.held_back import HeldBack
@@ -25,8 +25,11 @@ def self_checked(
 
     spec = spec_of(beamformer)
     plain, unlearned = spec.replace(recordings=None), None
-    with without_warnings(), suppress(FirbeamError, KeyboardInterrupt):
-        unlearned = gain(design(plain))
+    try:
+        with without_warnings(), suppress(UnmetSpecError, InputError):
+            unlearned = gain(design(plain))
+    except (KeyboardInterrupt, FirbeamError):
+        warn("The design without recordings was not finished, so the self-check leaves it out.")
     check = SelfCheck(
         held_back_s=held_back.seconds,
         best_mic=held_back.best_mic + 1,

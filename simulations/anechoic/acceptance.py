@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.figures import Figures
-from firbeam.core.dsp.decibels import to_db
+from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids
+
+SIMULATOR_ERROR_DB = -45  # of unity gain; the tests hold the simulator to this
 
 
 class Gains(NamedTuple):
@@ -69,16 +71,23 @@ class Acceptance:
         return cls(max_ripple_db or spec.max_ripple_db or math.inf, stops_db, losses_db)
 
     def eased(self, by_db: float, simulated: Gains, predicted: Figures) -> Self:
-        """Loosen by `by_db`, and by as much as the simulated figures are worse than the exact ones.
+        """Loosen by `by_db`, and by what the simulator's own error may have cost.
 
-        An optimal design sits on its limits, so the simulator's own small error must not fail it.
+        An optimal design sits on its limits, so that error must not fail it. Any wider gap between
+        the simulated figures and the exact ones is a fault, and counts in full.
         """
-        leaks_db = np.maximum(np.subtract(predicted.attenuation_db, simulated.attenuation_db), 0)
-        dips_db = np.maximum(np.subtract(simulated.loss_db, predicted.loss_db), 0)
+
+        def excused_db(worse_db: ArrayLike, under_unity_db: ArrayLike) -> Floats:
+            most_db = to_db(1 + from_db(np.add(SIMULATOR_ERROR_DB, under_unity_db)))
+            return np.asarray(by_db + np.clip(worse_db, 0, most_db))
+
+        ripple_db = simulated.ripple_db - predicted.ripple_db
+        leaks_db = np.subtract(predicted.attenuation_db, simulated.attenuation_db)
+        dips_db = np.subtract(simulated.loss_db, predicted.loss_db)
         return type(self)(
-            self.max_ripple_db + by_db + max(simulated.ripple_db - predicted.ripple_db, 0),
-            tuple(np.subtract(self.min_attenuation_db, by_db + leaks_db)),
-            tuple(np.add(self.max_loss_db, by_db + dips_db)),
+            self.max_ripple_db + float(excused_db(ripple_db, 6)),  # at a peak and at a dip
+            tuple(self.min_attenuation_db - excused_db(leaks_db, self.min_attenuation_db)),
+            tuple(self.max_loss_db + excused_db(dips_db, self.max_loss_db)),
         )
 
     def holds(

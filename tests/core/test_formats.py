@@ -86,3 +86,12 @@ def test_a_spec_of_version_2():
         Spec.load(FORMATS / "v2-spec.toml"),
     )
     assert used == given.replace(taps=used.taps, beam=given.beam.replace(band_hz=(100, 7200)))
+
+
+def test_a_loaded_spec_is_not_turned_to_where_nothing_was_measured():
+    from firbeam.core import InputError
+    from firbeam.design import design
+
+    spec = Beamformer.load(FORMATS / "v2-measured.json").spec
+    with pytest.raises(InputError, match="from the nearest measurement"):
+        design(spec.replace(beam=spec.beam.replace(elevation_deg=70), stopband=[]))

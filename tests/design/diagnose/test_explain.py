@@ -157,3 +157,16 @@ def test_the_noise_gap_closes_with_more_taps():
     short, long = (headroom(design(Spec(**steered_tables(taps=n)))).noise_gap_db for n in (5, 48))
     assert short > 0.1
     assert -0.005 < long < 0.03
+
+
+def test_a_search_that_is_interrupted_gives_no_verdict(impossible, monkeypatch, capsys):
+    from firbeam.cli.design import _print_suggestions
+
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    for search, said in (interrupted, "was stopped"), (lambda _: [], "Found no change"):
+        monkeypatch.setattr("firbeam.design.remedies.remedies", search)
+        _print_suggestions(impossible)
+        [line] = capsys.readouterr().err.splitlines()
+        assert said in line

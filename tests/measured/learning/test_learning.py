@@ -302,3 +302,15 @@ def test_noise_from_one_voice_rejects_another_in_a_real_room(data, tmp_path):
     noise = save(tmp_path / "noise.wav", voice_at("cmu_arctic_us_aew_a0001", "b"))
     own, plain = (design(spec(ring, 46, taps=32, **each)) for each in ({"noise": noise}, {}))
     assert rejection_db(own.taps, talker, other) > rejection_db(plain.taps, talker, other) + 3
+
+
+def test_an_interrupted_rival_is_not_called_impossible(tmp_path, monkeypatch):
+    from firbeam.plot.tables import self_check_table
+
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("firbeam.design.designer.design_to_the_end", interrupted)
+    with pytest.warns(FirbeamWarning, match="was not finished"):
+        check = design(spec(talker=save(tmp_path / "take.wav", take()))).self_check
+    assert "cannot" not in str(self_check_table(check))

@@ -77,6 +77,20 @@ def test_a_mirrored_steering_formula_would_be_caught(steered, monkeypatch):
     assert result.simulated.ripple_db < 3 < result.predicted.ripple_db
 
 
+def test_a_design_made_on_a_mirrored_formula_is_not_praised(steered, monkeypatch):
+    """Its own prediction is perfect, and in air it points the other way."""
+    from firbeam.simulations import Tolerance, simulate_mismatch
+
+    arrival = SoundField.arrival
+    monkeypatch.setattr(SoundField, "arrival", lambda self, towards: arrival(self, -towards))
+    mirrored = replace(steered, taps=steered.taps[::-1])
+    result = simulate_far_field(mirrored)
+    assert result.predicted.ripple_db < 3 < result.simulated.ripple_db
+    assert not result.meets_limits
+    units = simulate_mismatch(mirrored, tolerance=Tolerance(gain_db=0.01), trials=4, workers=1)
+    assert (units.nominal.meets_limits, units.yield_share) == (False, 0)
+
+
 def test_a_near_field_design_is_confirmed_at_its_distance():
     from firbeam.design import design
 
