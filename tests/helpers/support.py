@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -18,6 +19,28 @@ def require(present, what):
 def slow(*values):
     """One case of a parametrised test, left to `make slow`."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def allocations(prepare):
+    """The most bytes that any step holds in passing, or that all of them leave in arrays.
+
+    `prepare` gives the steps. tracemalloc also counts other threads, such as the test runner's,
+    so they run twice: what a step itself allocates shows both times.
+    """
+    runs = []
+    for steps in (prepare(), prepare()):
+        passing = []
+        tracemalloc.start()
+        for step in steps:
+            tracemalloc.reset_peak()
+            step()
+            now, peak = tracemalloc.get_traced_memory()
+            passing.append(peak - now)
+        arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
+        kept = tracemalloc.take_snapshot().filter_traces([arrays]).traces
+        tracemalloc.stop()
+        runs.append([*passing, sum(each.size for each in kept)])
+    return np.min(runs, axis=0).max()
 
 
 def lopsided(mics=7, length=20, rate=8000, seed=0):

@@ -1,11 +1,10 @@
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import convolve, lopsided
+from support import allocations, convolve, lopsided
 from virtual_devices import noise
 
 from firbeam.core import InputError
@@ -75,12 +74,8 @@ def test_a_nan_leaves_no_trace_once_it_has_passed(length):
 @EVERY_PATH
 def test_with_out_no_audio_buffer_is_allocated(length):
     processor, block, out = Processor(lopsided(7, length)), noise(2048, 7), np.empty(2048, "f4")
-    processor.process(block, out=out)
-    tracemalloc.start()
     assert processor.process(block, out=out) is out
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < out.nbytes / 2
+    assert allocations(lambda: [lambda: processor.process(block, out=out)]) < out.nbytes / 2
 
 
 @pytest.mark.parametrize(

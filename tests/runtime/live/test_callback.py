@@ -1,10 +1,8 @@
 """The audio thread's own rules, which no device can show."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
-from support import convolve, lopsided
+from support import allocations, convolve, lopsided
 from virtual_devices import noise
 
 from firbeam.runtime import Chain
@@ -43,17 +41,18 @@ def test_spare_output_channels_and_frames_are_silent_and_one_beam_fills_both_ear
 
 
 def test_no_audio_buffer_is_allocated_even_to_fade_or_to_mend_a_nan():
-    beams = [lopsided(7), lopsided(7, 30)]
-    callback = Callback(Chain(beams), range(7, 0, -1), input_channels=8, output_channels=2)
-    callback.next_beams.append(Crossfade(Chain([lopsided(7, 300), lopsided(7, 2)])))
-    block, out = noise(2048, 8), np.empty((2048, 2), np.float32)
+    block, out, callbacks = noise(2048, 8), np.empty((2048, 2), np.float32), []
     block[5, 5] = np.nan
-    tracemalloc.start()
-    callback.run(block, out, False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert (callback.swaps, callback.non_finite_samples) == (1, 1)
-    assert peak < out.nbytes
+
+    def prepare():
+        beams = [lopsided(7), lopsided(7, 30)]
+        callback = Callback(Chain(beams), range(7, 0, -1), input_channels=8, output_channels=2)
+        callback.next_beams.append(Crossfade(Chain([lopsided(7, 300), lopsided(7, 2)])))
+        callbacks.append(callback)
+        return [lambda: callback.run(block, out, False)]
+
+    assert allocations(prepare) < out.nbytes
+    assert (callbacks[-1].swaps, callbacks[-1].non_finite_samples) == (1, 1)
 
 
 @pytest.mark.parametrize(

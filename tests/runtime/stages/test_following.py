@@ -1,8 +1,8 @@
 """Following and the post-filter, on plane waves made from first principles."""
 
 import json
-import tracemalloc
 from dataclasses import replace
+from functools import partial
 
 import conversations as rooms
 import numpy as np
@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from plane_waves import MICS_M, RATE, beam_at, hum, talk
 from scipy.signal import butter, resample_poly, sosfilt
-from support import convolve, lopsided
+from support import allocations, convolve, lopsided
 from takes import band_levels_db, heard, hiss, voice
 
 from firbeam.cli.meters import print_summary
@@ -215,22 +215,19 @@ def test_beams_of_unequal_delay_are_lined_up(bank, turns):
 
 def test_the_callback_allocates_no_audio_and_a_swap_keeps_the_beam(bank, turns):
     audio = resample_poly(turns, 6, 1).astype(np.float32)
-    first, second = (Chain(bank, sample_rate_hz=48_000, **BOTH) for _ in range(2))
-    callback, track = Callback(first, range(1, 6), input_channels=5, output_channels=2), first.track
-    blocks, out = np.split(audio, 100), np.empty((1920, 2), np.float32)
-    for block in blocks[:50]:
-        callback.run(block, out, False)
-    callback.next_beams.append(Crossfade(second))
-    tracemalloc.start()
-    passing = []  # what stays is views into the buffers, made once for each length of block
-    for block in blocks[50:]:
-        tracemalloc.reset_peak()
-        callback.run(block, out, False)
-        passing.append(np.ptp(tracemalloc.get_traced_memory()))
-    arrays = tracemalloc.DomainFilter(True, np.lib.tracemalloc_domain)
-    kept = sum(each.size for each in tracemalloc.take_snapshot().filter_traces([arrays]).traces)
-    tracemalloc.stop()
-    assert max(*passing, kept) < 768 * 4  # one hop of one channel
+    blocks, out, runs = np.split(audio, 100), np.empty((1920, 2), np.float32), []
+
+    def prepare():
+        first, second = (Chain(bank, sample_rate_hz=48_000, **BOTH) for _ in range(2))
+        callback = Callback(first, range(1, 6), input_channels=5, output_channels=2)
+        runs.append((callback, first.track, first))  # freeing a chain would count as a peak
+        for block in blocks[:50]:
+            callback.run(block, out, False)
+        callback.next_beams.append(Crossfade(second))
+        return [partial(callback.run, block, out, False) for block in blocks[50:]]
+
+    assert allocations(prepare) < 768 * 4  # one hop of one channel
+    callback, track, _ = runs[-1]
     assert (callback.swaps, [switch.look_deg for switch in track]) == (1, [10, 130, 250])
     assert 2.5 < track[-1].time_s < 2.9
 
