@@ -41,7 +41,7 @@ class Choice(Stage):
     def update(self, frame: Frame) -> None:
         frame.chosen = self.beam
         if frame.time_s > 0:
-            self._follower.update(frame.mics[0])
+            self._follower.update(frame.mics[0], frame.is_echo)
         self._fading_hops = max(self._fading_hops - 1, 0)
         if self._follower.beam != self.beam and not self._fading_hops:
             self.beam, self._previous = self._follower.beam, self.beam

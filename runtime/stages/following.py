@@ -74,13 +74,15 @@ class Follower:
         self.beam = self._trusted = beam
         self._lead.fill(0)
 
-    def update(self, spectra: Complexes) -> None:
+    def update(self, spectra: Complexes, is_echo: NDArray[np.bool_]) -> None:
+        """A bin that `is_echo` may hold the device's own loudspeaker, so it has no vote."""
         whitened, talkers = self._powers(spectra[self._band])
         np.add.reduce(whitened, axis=0, out=self._level)
         if not self._level.any():  # a gap in the stream says nothing of the room's noise
             return
         self._level += TINY
         is_onset = self._onsets.update(self._level)
+        np.greater(is_onset, is_echo[self._band], is_onset)
         self._lead *= _LEAD_KEPT
         self._loudest = min(
             self._loudest * _LOUDEST_KEPT, _LOUDEST_OVER * self._onsets.recent.sum()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.response import weights_of
@@ -33,7 +34,8 @@ class Frame:
     beams: Complexes  # known from the beam's place on
     beam_offsets: Floats  # (channels,): the DC that is not in `beams`
     beam_noise: Floats  # (bins, channels): the power that is not the talker's, if the beam knows it
-    playback: Complexes  # (bins, channels): what the device plays, if that is given
+    echo: Floats  # (bins,): the power at a mic that is left of the device's own sound
+    is_echo: NDArray[np.bool_]  # (bins,): where that may be the loudest, so nothing is the talker's
     chosen: int = 0  # the beam that is followed
     time_s: float = 0.0  # in the input, at the frame's end
 

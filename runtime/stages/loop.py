@@ -11,6 +11,7 @@ from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.stft import Analysis, Synthesis
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.processor import Processor, unchecked
+from firbeam.runtime.stages.echo import Echo
 from firbeam.runtime.stages.frame import Frame, Stage, frame_stft, frame_weights
 
 _PLACES = ("before", "beam", "after")
@@ -26,15 +27,11 @@ class StageLoop:
     """
 
     def __init__(
-        self,
-        beams: Sequence[Beamformer],
-        stages: Sequence[Stage],
-        hz: Floats,
-        channels: int,
-        playback_channels: int = 0,
+        self, beams: Sequence[Beamformer], stages: Sequence[Stage], hz: Floats, channels: int
     ) -> None:
         self._rate_hz, self._delay = beams[0].sample_rate_hz, math.floor(beams[0].delay_samples)
         self._stages = sorted(stages, key=lambda stage: _PLACES.index(stage.place))
+        self.echo = next((stage for stage in stages if isinstance(stage, Echo)), None)
         changed = {stage.place for stage in stages if stage.changes_frame}
         if "before" in changed and "beam" not in changed:
             after = sum(stage.place != "after" for stage in stages)
@@ -45,9 +42,7 @@ class StageLoop:
 
         stft = frame_stft(self._rate_hz)
         self._hop, self.delay_samples = stft.hop, 2 * stft.hop if changed else 0
-        self._mics, self._playback = (
-            Analysis(stft, count, delay=self._delay) for count in (beams[0].mics, playback_channels)
-        )
+        self._mics = Analysis(stft, beams[0].mics, delay=self._delay)
         self._traced: Analysis | None = None  # the block, while `_mics` holds a side chain
         self._beams, self._synthesis = Analysis(stft, channels), Synthesis(stft, channels)
         self.frame = Frame(
@@ -55,14 +50,31 @@ class StageLoop:
             beams=np.zeros((1, len(hz), channels), complex),
             beam_offsets=np.zeros(channels),
             beam_noise=np.zeros((len(hz), channels)),
-            playback=self._playback.spectra[: len(hz)],
+            echo=np.zeros(len(hz)),
+            is_echo=np.zeros(len(hz), bool),
         )
         self.samples = 0  # taken in so far
 
-    def advance(
-        self, mics: Samples, side_chain: Samples | None = None, playback: Samples | None = None
-    ) -> Samples:
-        """Take in up to `capacity` frames of finite float32."""
+    def advance(self, block: Samples, side_chain: Samples | None = None) -> Samples:
+        """Take in up to `capacity` frames of finite float32: the mics, and then any playback."""
+        if not self.echo:
+            self._run(block, side_chain, self._out)
+            return self._out[: len(block)]
+        done = 0
+        while done < len(block):  # hop by hop, so that each frame is told of its own echo
+            part = slice(done, done := min(done + self._hop - self._mics.filled, len(block)))
+            steering = None if side_chain is None else side_chain[part]
+            self._run(*self.echo.cancel(block[part], steering), self._out[part])
+        return self._out[:done]
+
+    def reset(self) -> None:
+        parts = self._filters, self._mics, self._traced, self._beams, self._synthesis
+        for each in (*parts, *self._stages):
+            if each:
+                each.reset()
+        self.samples = self.frame.chosen = 0
+
+    def _run(self, mics: Samples, side_chain: Samples | None, out: Samples) -> None:
         beams = unchecked(self._filters)[0](mics) if self._filters else None
         if side_chain is not None and beams is None and self._traced is None:
             self._traced, frame = copy.deepcopy(self._mics), self.frame
@@ -72,29 +84,12 @@ class StageLoop:
             filled = self._mics.filled
             part = slice(done, done := min(done + self._hop - filled, len(mics)))
             audio = self._synthesis.ready[filled : filled + done - part.start]
-            self._out[part] = audio if beams is None else self._filtered(beams[part], audio)
+            out[part] = audio if beams is None else self._filtered(beams[part], audio)
             self.samples += len(audio)
-            if playback is not None:
-                self._playback.push(playback[part])
             if self._traced:
                 self._traced.push(mics[part])
             if self._mics.push((mics if side_chain is None else side_chain)[part]):
                 self._end_hop()
-        return self._out[:done]
-
-    def reset(self) -> None:
-        parts = (
-            self._filters,
-            self._mics,
-            self._playback,
-            self._traced,
-            self._beams,
-            self._synthesis,
-        )
-        for each in (*parts, *self._stages):
-            if each:
-                each.reset()
-        self.samples = self.frame.chosen = 0
 
     def _filtered(self, beams: Samples, synthesised: Samples) -> Samples:
         """The output for some frames of the FIR beams."""

@@ -1,6 +1,7 @@
 """Which stages are wanted, whether they can run, and how they are put together."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import NamedTuple
 
 from firbeam.core.aliases import Floats
@@ -11,12 +12,15 @@ from firbeam.core.errors import InputError
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
+from firbeam.runtime.stages.echo import TAIL_MS, Echo
 from firbeam.runtime.stages.frame import HOP_S, Stage, frame_stft, speech_bins
 from firbeam.runtime.stages.post_filter import NoiseEstimator, PostFilter
 
 MOST_DB = 60
 
 _MEMORY_S = (0.5, 600)
+_TAIL_MS = (16, 1000)
+_MOST_PLAYBACK = 2
 _MOST_NUMBERS = 2**23  # beams × bins × mics²; adapting holds about 100 bytes for each
 
 
@@ -25,11 +29,14 @@ class StageSettings(NamedTuple):
     dereverb: bool
     follow: bool
     depth_db: float | None  # of the post-filter, if there is one
+    echo: int  # how many playback channels there are
+    echo_tail_ms: float | None
 
     @property
     def names(self) -> list[str]:
         """In the order of the chain."""
         wanted = {
+            Echo.name: bool(self.echo),
             Dereverb.name: self.dereverb,
             AdaptiveBeams.name: self.memory_s is not None,
             Choice.name: self.follow,
@@ -38,7 +45,8 @@ class StageSettings(NamedTuple):
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
     def check(self, designs: Sequence[Beamformer]) -> None:
-        memory_s, dereverb, follow, depth_db = self
+        memory_s, dereverb, follow, depth_db, *_ = self
+        self._check_echo()
         if depth_db is not None and not 0 <= depth_db <= MOST_DB:
             raise InputError(
                 f"The post-filter cannot turn noise down by {depth_db:g} dB. Give 0 to {MOST_DB}."
@@ -53,7 +61,7 @@ class StageSettings(NamedTuple):
                 "them with `firbeam design SPEC --steer 0:360:45 -o FOLDER`, and give that."
             )
         mics, rate_hz = designs[0].mics, designs[0].sample_rate_hz
-        if set(self.names) - {Dereverb.name}:
+        if set(self.names) - {Echo.name, Dereverb.name}:
             check_bank(designs)
             if mics == 1:
                 raise InputError(
@@ -82,8 +90,11 @@ class StageSettings(NamedTuple):
 
         When following, the designs are the `bank` and then any beams above it.
         """
-        memory_s, dereverb, follow, depth_db = self
+        memory_s, dereverb, follow, depth_db, *_ = self
         stages: list[Stage] = []
+        if self.echo:
+            tail_ms = self.echo_tail_ms or TAIL_MS
+            stages.append(Echo(designs[0].mics, int(self.echo), running[0].sample_rate_hz, tail_ms))
         if follow:
             stages.append(Choice(designs, bank, hz, frame_stft(running[0].sample_rate_hz).hop))
         if memory_s is not None:
@@ -96,3 +107,21 @@ class StageSettings(NamedTuple):
             speech, channels = speech_bins(designs[0], hz), 1 if follow else len(designs)
             stages.append(PostFilter(estimators, hz, speech, channels, depth_db))
         return stages
+
+    def _check_echo(self) -> None:
+        if not isinstance(self.echo, Integral) or not 0 <= self.echo <= _MOST_PLAYBACK:
+            raise InputError(
+                f"The echo of {self.echo!r} playback channels cannot be cancelled. Give 1 or 2, "
+                "and mix any more down to the loudspeakers that play them."
+            )
+        if (tail_ms := self.echo_tail_ms) is None:
+            return
+        if not self.echo:
+            raise InputError(
+                "The echo's tail is given, but no playback to cancel. Turn echo cancelling on, or "
+                "leave the tail out."
+            )
+        if not _TAIL_MS[0] <= tail_ms <= _TAIL_MS[1]:
+            raise InputError(
+                f"The echo's tail cannot be {tail_ms:g} ms. Give {_TAIL_MS[0]} to {_TAIL_MS[1]}."
+            )

@@ -7,6 +7,7 @@ from support import convolve
 from takes import heard, hiss, voice
 
 from firbeam.runtime import Chain
+from firbeam.runtime.stages.echo import Echo
 from firbeam.runtime.stages.frame import Stage, frame_hz
 from firbeam.runtime.stages.loop import StageLoop
 
@@ -35,8 +36,8 @@ def speech():
     return (0.05 * heard(voice()[: 2 * RATE], MICS_M, 140) + hiss((2 * RATE, 4), -70)).astype("f4")
 
 
-def loop_of(beam, *stages, playback=0):
-    return StageLoop([beam], stages, frame_hz(beam, RATE), 1, playback)
+def loop_of(beam, *stages):
+    return StageLoop([beam], stages, frame_hz(beam, RATE), 1)
 
 
 def test_stages_in_every_place_share_one_frame_of_delay(bank, speech):
@@ -53,14 +54,15 @@ def test_stages_in_every_place_share_one_frame_of_delay(bank, speech):
     assert error_db(loop.advance(speech)[FRAME + 12 :, 0], -6 * speech[: -FRAME - 12, 1]) < -40
 
 
-def test_a_stage_before_the_beam_sees_the_playback_in_step_with_the_mics(bank, speech):
-    def cancel(frame):
-        frame.mics -= frame.playback * [1, -1, 2, 0.5]
+def test_the_echo_stage_sees_the_playback_in_step_with_the_mics(bank, speech):
+    class Known(Echo):
+        def cancel(self, block, side_chain):
+            return block[:, :4] - block[:, 4:] * np.float32([1, -1, 2, 0.5]), None
 
-    playback = hiss((len(speech), 1), -10).astype("f4")
+    speech, playback = speech[:2000], hiss((2000, 1), -10).astype("f4")
     mics = speech + playback * np.float32([1, -1, 2, 0.5])
-    out = loop_of(bank[1], Step("before", cancel), playback=1).advance(mics, playback=playback)
-    assert error_db(out[FRAME:, 0], convolve(bank[1], speech)[:-FRAME]) < -40
+    out = loop_of(bank[1], Known(4, 1, RATE, 100)).advance(np.hstack([mics, playback]))
+    assert error_db(out[:, 0], convolve(bank[1], speech)) < -100
 
 
 def test_a_side_chain_steers_a_beam_that_is_formed_in_the_frame(bank, speech):
