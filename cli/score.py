@@ -29,7 +29,7 @@ def score(
     with spinner("Scoring"):
         from firbeam import measured
         from firbeam.core.analysis.tables import cell, cells, table
-        from firbeam.plot.tables import gain_columns
+        from firbeam.plot.tables import HIGH_SPEECH, gain_columns
 
         own, *scores = measured.score(
             recording, beams, reference=reference, mic=mic, channels=channels
@@ -40,7 +40,8 @@ def score(
     every = own, *scores
     columns = {
         "": [each.name for each in every],
-        **gain_columns([each.bands for each in every]),
+        **gain_columns("Loud-to-quiet gain", [each.bands for each in every]),
+        HIGH_SPEECH: cells(every, "high_speech_db", 1),
         "Delay, ms": cells(every, "delay_ms", 1),
         "STOI": cells(every, "stoi", 3) if reference else None,
         "ESTOI": cells(every, "estoi", 3) if reference else None,
@@ -50,5 +51,5 @@ def score(
     print_table(
         ["Hz", *(f"{hz:g}" for hz in own.bands.bands_hz)],
         [[each.name, *(cell(db, 1) for db in each.bands.gain_db)] for each in scores],
-        title=f"Gain in speech-to-noise ratio over {own.name}, in dB",
+        title=f"Loud-to-quiet gain over {own.name} in each band, dB",
     )

@@ -190,7 +190,7 @@ def group_delay(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
 def band_gain(
     beamformer: Beamformer, ax: Axes | None = None, *, speech_level: bool = False
 ) -> Axes:
-    """Draw a learned beam's gain in each third of an octave, beside delay-and-sum.
+    """Draw a learned beam's held-back gain in each third of an octave, beside delay-and-sum.
 
     The gain is in speech-to-noise ratio over the best mic, on the audio that was held back.
 
@@ -215,7 +215,7 @@ def band_gain(
     ['This design', 'Delay-and-sum']
     """
     if (check := getattr(beamformer, "self_check", None)) is None:
-        raise InputError("Only a learned design has a band gain. Design one with recordings.")
+        raise InputError("Only a learned design has a held-back gain. Design one with recordings.")
     ax = axes_or_new(ax)
     for name, each in (
         ("This design", check.learned),
@@ -228,8 +228,8 @@ def band_gain(
     ax.axhline(0, color="grey", linewidth=1)
     ax.legend(fontsize=8)
     log_frequency(ax)
-    title = "Level of the speech" if speech_level else "Gain in speech-to-noise ratio"
-    drawing.label(ax, f"{title}, held back", HZ, f"dB over mic {check.best_mic}")
+    title = "Level of the held-back speech" if speech_level else "Held-back gain"
+    drawing.label(ax, title, HZ, f"dB over mic {check.best_mic}")
     return ax
 
 

@@ -50,7 +50,12 @@ def draw_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> Figure:
     axes.set_xlim(-3, 112)
     axes.margins(y=0.1)
     axes.legend()
-    label(axes, "What each WNG floor buys and costs", "Yield (%)", "Mean directivity (dB)")
+    label(
+        axes,
+        "What each WNG floor buys and costs",
+        "Yield (%)",
+        "Mean directivity over linear frequency (dB)",
+    )
     return figure
 
 
@@ -65,7 +70,7 @@ def draw_room(results: Mapping[str, RoomResult]) -> Figure:
         _draw_plan(plan[0], first)
     colours = ["tab:gray"] * (len(scores) - len(results)) + ["tab:blue"] * len(results)
     for axes, key, title, unit in (
-        (band, "band_gain_db", "Gain band by band", "dB"),
+        (band, "band_gain_db", "True band gain", "dB"),
         (sir, "sir_gain_db", "Gain over interference", "dB"),
         (snr, "snr_gain_db", "Gain over sensor noise", "dB"),
         (stoi, "stoi", "Intelligibility", "STOI"),

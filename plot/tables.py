@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from firbeam.core.aliases import Range
+from firbeam.core.analysis.figures import delay_range_samples
 from firbeam.core.analysis.self_check import BandGain, SelfCheck
 from firbeam.core.analysis.tables import Table, cell, cells, labelled_table, table
 from firbeam.core.bank_figures import BankFigures
@@ -18,15 +19,21 @@ if TYPE_CHECKING:  # the simulator is slow to import
     from firbeam.simulations.anechoic.far_field import ChamberFigures
     from firbeam.simulations.rooms.scores import Score
 
+HIGH_SPEECH = "Speech above 3150 Hz, dB"
+_MEAN_DIRECTIVITY = "Mean directivity (linear frequency), dB"
+
 
 def level_range(levels_db: Range) -> str:
     return f"{levels_db[0]:+z.1f} to {levels_db[1]:+z.1f}"
 
 
-def gain_columns(gains: Sequence[BandGain | Score | None]) -> dict[str, list[str]]:
-    """None stands for a design that cannot be had."""
+def gain_columns(name: str, gains: Sequence[BandGain | Score | None]) -> dict[str, list[str]]:
+    """Each way to tell speech from noise gives its own gain, so each has its own `name`.
+
+    None stands for a design that cannot be had.
+    """
     return {
-        "Band gain, dB": [cell(each.band_gain_db) if each else "no design" for each in gains],
+        f"{name}, dB": [cell(each.band_gain_db) if each else "no design" for each in gains],
         "Speech level, dB": [level_range(each.speech_level_db) if each else "" for each in gains],
     }
 
@@ -38,7 +45,7 @@ def self_check_table(check: SelfCheck) -> Table:
         "Delay-and-sum": check.delay_and_sum,
         f"Mic {check.best_mic}, the best": check.learned.replace(gain_db=[0], level_db=[0]),
     }
-    return table({"": gains, **gain_columns(list(gains.values()))})
+    return table({"": gains, **gain_columns("Held-back gain", list(gains.values()))})
 
 
 def describe_self_check(check: SelfCheck) -> str:
@@ -57,8 +64,8 @@ def beam_table(beams: Sequence[Beamformer], bank: BankFigures) -> Table:
         "Beam": [str(index + 1) for index in range(len(beams))],
         "Look, °": [f"{each:g}" for each in bank.looks_deg],
         "Level, dB": map(cell, bank.levels_db),
-        "Delay, samples": map(cell, bank.delays_samples),
-        "Directivity, dB": cells(figures, "directivity_db"),
+        "Mean group delay, samples": map(cell, bank.delays_samples),
+        _MEAN_DIRECTIVITY: cells(figures, "directivity_db"),
         "Ripple, dB": cells(figures, "ripple_db"),
         "WNG, dB": cells(figures, "min_wng_db"),
         "Limits met": [f"NO: {each.missed[0].name}" if each.missed else "yes" for each in figures],
@@ -145,7 +152,7 @@ def sweep_table(floors: Sequence[FloorResult]) -> Table:
 
     columns = {
         "WNG floor, dB": [f"{floor.floor_db:g}" for floor in floors],
-        "Directivity, dB": [cell(f["directivity_db"]) if f else "cannot be met" for f in found],
+        _MEAN_DIRECTIVITY: [cell(f["directivity_db"]) if f else "cannot be met" for f in found],
         "Ripple p95": percentiles("ripple_db", "p95"),
         "Attenuation p5": percentiles("attenuation_db", "p5"),
         "Yield": [f"{each['yield']:.1%}" if each else "" for each in found],
@@ -157,6 +164,8 @@ def room_table(results: Mapping[str, RoomResult]) -> Table:
     named = room_scores(results)
     scores = list(named.values())
     columns = {
+        **gain_columns("True band gain", scores),
+        HIGH_SPEECH: cells(scores, "high_speech_db", 1),
         "STOI": cells(scores, "stoi", 3),
         "ESTOI": cells(scores, "estoi", 3),
         "SIR gain, dB": cells(scores, "sir_gain_db"),
@@ -164,7 +173,7 @@ def room_table(results: Mapping[str, RoomResult]) -> Table:
         "SIR, dB": cells(scores, "sir_db"),
         "SNR, dB": cells(scores, "snr_db"),
     }
-    return table({"": named, **gain_columns(scores), **columns})
+    return table({"": named, **columns})
 
 
 def room_scores(results: Mapping[str, RoomResult]) -> dict[str, Score]:
@@ -216,15 +225,16 @@ def describe_limits(result: MismatchResult) -> str:
 
 
 def _chamber_cells(figures: ChamberFigures) -> dict[str, str]:
+    earliest, latest = delay_range_samples(figures.delay_samples, figures.delay_deviation_samples)
     return {
         "Ripple, dB": cell(figures.ripple_db),
         "Passband level, dB": cell(figures.passband_level_db),
         **({"Loss, dB": _listed(figures.loss_db)} if figures.loss_db else {}),
         "Attenuation, dB": _listed(figures.attenuation_db),
         "Least WNG, dB": cell(figures.min_wng_db),
-        "Directivity, dB": cell(figures.directivity_db),
+        _MEAN_DIRECTIVITY: cell(figures.directivity_db),
         "Peak gain, dB": cell(figures.peak_gain_db),
-        "Group delay, samples": cell(figures.delay_samples),
+        "Group delay, samples": f"{cell(earliest)} to {cell(latest)}",
         "Its deviation, samples": cell(figures.delay_deviation_samples),
     }
 

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from firbeam.core.acoustics.propagation import Propagation, angles_deg
-from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.aliases import Complexes, Floats, Range
 from firbeam.core.analysis import regions, response, sweep
 from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
 from firbeam.core.analysis.phase_errors import guaranteed_gain
 from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.response import Filters, worst_gain
 from firbeam.core.brief import brief
+from firbeam.core.dsp.bands import within
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.spec import Spec
 from firbeam.core.spec.tables import Stopband, Tolerance
@@ -25,6 +26,7 @@ from firbeam.core.spec.tables import Stopband, Tolerance
 SLACK_DB = 0.005  # a limit counts as met up to this much beyond it
 DELAY_SLACK_SAMPLES = 0.1
 MIN_GAIN_DB = -20.0  # in a passband with no ripple limit
+_OCTAVES_HZ = 1000 * 2.0 ** np.arange(-6, 9)
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,13 @@ class Figures:
         The lowest white noise gain in the band.
     delay_samples, delay_deviation_samples : float
         The middle and the spread of the passband's group delay.
+    nominal_delay_samples : float
+        The delay that the spec asks for, by which the output is aligned.
     directivity_db, directivity_over : float, str
-        The mean over the band, and where its noise comes from: "sphere", "ring" or "measured
-        directions".
+        The mean over the band in linear frequency, and where its noise comes from: "sphere",
+        "ring" or "measured directions".
+    octaves_hz, octave_directivity_db : tuple of float
+        The octaves of 1 kHz that lie in the band, and the directivity at each.
     peak_gain_db, peak_noise_gain_db : float
         The highest gain in any direction, and the highest summed filter power, up to Nyquist.
     passband_error : float
@@ -131,6 +137,9 @@ class Figures:
     limits: tuple[Limit, ...]
     directivity_over: str = "sphere"
     loss_db: tuple[float, ...] = ()
+    nominal_delay_samples: float | None = None
+    octaves_hz: tuple[float, ...] = ()
+    octave_directivity_db: tuple[float, ...] = ()
 
     __repr__ = brief
 
@@ -154,9 +163,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     earliest, latest = search.delays()
     wng, wng_margin = search.wng()
     noise, noise_margin = search.noise_gain()
-    peak, hz = peak_gain(beamformer), band_samples_hz(spec)
-    look = spec.beam.look_direction
-    directivity_db = response.directivity_db(beamformer, spec.acoustics.talker, hz, look)
+    peak, octaves_hz = peak_gain(beamformer), _OCTAVES_HZ[within(_OCTAVES_HZ, spec.band_hz)]
     error = search.most(partial(passband_error, beamformer, spec), regions.passband(spec))
 
     guaranteed = "guaranteed " if spec.tolerance else ""
@@ -195,7 +202,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         min_wng_db=wng.value,
         delay_samples=(earliest.value + latest.value) / 2,
         delay_deviation_samples=latest.value - earliest.value,
-        directivity_db=float(directivity_db.mean()),
+        directivity_db=float(search.directivity_db(band_samples_hz(spec)).mean()),
         peak_gain_db=peak.value,
         peak_noise_gain_db=noise.value,
         passband_error=error.value,
@@ -204,7 +211,18 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         limits=tuple(limits),
         loss_db=tuple(found.value for found in nominal.loss),
         directivity_over=spec.acoustics.far.diffuse_over,
+        nominal_delay_samples=spec.delay_samples,
+        octaves_hz=tuple(octaves_hz.tolist()),
+        octave_directivity_db=tuple(search.directivity_db(hz).item() for hz in octaves_hz[:, None]),
     )
+
+
+def delay_range_samples(middle: float, deviation: float) -> Range:
+    """The passband's lowest and highest group delay.
+
+    Tables show these, since the middle follows one peak at a band's edge, and is no latency.
+    """
+    return middle - deviation / 2, middle + deviation / 2
 
 
 def peak_gain(beamformer: Filters) -> Extremum:
@@ -328,6 +346,10 @@ class _Search:
             [dip.below_unity_db() for dip in dips],
             [leak.below_unity_db() for leak in leaks],
         )
+
+    def directivity_db(self, hz: Floats) -> Floats:
+        talker, look = self.spec.acoustics.talker, self.spec.beam.look_direction
+        return response.directivity_db(self.beamformer, talker, hz, look)
 
     def delays(self) -> tuple[Extremum, Extremum]:
         delay = partial(response.group_delay_samples, self.beamformer, self.spec.acoustics.talker)

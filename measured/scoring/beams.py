@@ -13,10 +13,13 @@ from firbeam.core.audio.channels import Channels, counted, recorded_channels
 from firbeam.core.audio.files import Paths, as_paths, open_audio, read_start, resampled
 from firbeam.core.brief import brief
 from firbeam.core.dsp.correlation import cross_correlation, peak_lag
-from firbeam.core.errors import InputError, warn
+from firbeam.core.errors import InputError, warn, without_warnings
 from firbeam.measured.scoring.gains import (
     band_gain,
     band_powers,
+    high_powers,
+    high_speech_db,
+    high_top_hz,
     intelligibility,
     scored_bands_hz,
     short_speech_allowed,
@@ -25,6 +28,8 @@ from firbeam.measured.scoring.gains import (
 MAX_SCORED_S = 600
 _LEAST_S = 1.0
 _MOST_RATE_HZ = 10_000  # STOI's own, and enough for every scored band
+_WIDE_RATE_HZ = 16_000  # for the high bands
+_SIBILANT = 0.9  # a quantile of the level in the high bands
 _QUIET, _LOUD = 0.15, 0.7  # quantiles of the mic's frames
 _LEAST_CONTRAST = 2  # in power, of the loud frames over the quiet ones
 _LEAST_PEAK = 10  # standard deviations of the whitened correlation; unrelated sounds reach 6
@@ -42,6 +47,8 @@ class BeamScore:
         Behind the mic.
     stoi, estoi : float or None
         Intelligibility, from 0 to 1. They need a clean reference.
+    high_speech_db : float or None
+        The change in the level of speech above 3150 Hz, if the mic holds any.
 
     Examples
     --------
@@ -56,6 +63,7 @@ class BeamScore:
     delay_ms: float
     stoi: float | None = None
     estoi: float | None = None
+    high_speech_db: float | None = None
 
     __repr__ = brief
 
@@ -115,7 +123,17 @@ def score(
     clean = None if reference is None else _read(reference, rate_hz)[0]
     with short_speech_allowed():
         own = replace(source, name=f"mic {mic}")
-        return [_score(source, each, clean) for each in (own, *outputs)]
+        scores = [_score(source, each, clean) for each in (own, *outputs)]
+    with without_warnings():
+        [wide] = _read(recording, _WIDE_RATE_HZ, [mic])
+        wides = [(wide, audio.sample_rate_hz)]
+        for path in as_paths(beams):
+            own_hz = min(_rate_hz(path), audio.sample_rate_hz)
+            wides += [(each, own_hz) for each in _read(path, _WIDE_RATE_HZ)]
+    return [
+        replace(each, high_speech_db=_high_speech_db(wide, beam, high_top_hz(own_hz)))
+        for each, (beam, own_hz) in zip(scores, wides, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +184,21 @@ def _score(mic: _Signal, beam: _Signal, clean: _Signal | None) -> BeamScore:
     gain = band_gain(scored_bands_hz(rate_hz), *means)
     indices = intelligibility(*_aligned(clean, beam)[1:], rate_hz) if clean else (None, None)
     return BeamScore(beam.name, gain, 1000 * lag / rate_hz, *indices)
+
+
+def _high_speech_db(mic: _Signal, beam: _Signal, top_hz: float) -> float | None:
+    """An "s" is quiet in the scored bands, so these frames are sorted by their own level."""
+    pair = _aligned(mic, beam)[1:]
+    before, after = (high_powers(each, _WIDE_RATE_HZ, top_hz) for each in pair)
+    if not (level := before.sum(axis=1)).any():
+        return None
+    is_sound = level > 1e-12 * level.max()
+    quiet_level, loud_level = np.quantile(level[is_sound], (_QUIET, _SIBILANT))
+    frames = level >= loud_level, is_sound & (level <= quiet_level)
+    loud, quiet = (np.array([before[each].mean(0), after[each].mean(0)]) for each in frames)
+    speech = np.maximum(loud - quiet, loud / 10)[:, loud[0] > 2 * _LEAST_CONTRAST * quiet[0]]
+    lower = band_powers(pair[0], _WIDE_RATE_HZ).sum(axis=1).mean()
+    return high_speech_db(speech[0], speech[1], lower)
 
 
 def _aligned(first: _Signal, second: _Signal) -> tuple[int, Floats, Floats]:

@@ -8,7 +8,15 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.dsp.decibels import to_db
-from firbeam.measured.scoring.gains import band_gain, band_powers, intelligibility, scored_bands_hz
+from firbeam.measured.scoring.gains import (
+    band_gain,
+    band_powers,
+    high_powers,
+    high_speech_db,
+    high_top_hz,
+    intelligibility,
+    scored_bands_hz,
+)
 
 
 @dataclass(frozen=True)
@@ -16,8 +24,8 @@ class Score:
     """Ratios of the target's power, with its reverberation, to that of the others.
 
     Gains are over the reference mic. SIR and SNR are broadband, so a tone control moves them; the
-    band gain is against both together, and it does not. Without interferers there is no SIR, and
-    without about half a second of speech no STOI.
+    true band gain is against both together, and it does not. Without interferers there is no SIR,
+    without about half a second of speech no STOI, and without speech above 3150 Hz no level there.
     """
 
     sir_db: float | None
@@ -28,6 +36,7 @@ class Score:
     estoi: float | None
     band_gain_db: float
     speech_level_db: tuple[float, float]
+    high_speech_db: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +61,7 @@ class Stems:
         """Score a linear way to turn (frames, mics) into (frames,)."""
         sir_db, snr_db = self._ratios_db(listen)
         sir_before_db, snr_before_db = self._ratios_db(self.reference_mic)
-        before, after = self._band_powers(self.reference_mic), self._band_powers(listen)
+        (before, high_before), (after, high_after) = map(self._powers, (self.reference_mic, listen))
         bands = band_gain(scored_bands_hz(self.sample_rate_hz), before, after)
         heard = np.roll(listen(self.mix), -round(delay_samples))
         stoi, estoi = intelligibility(self.dry, heard, self.sample_rate_hz)
@@ -65,11 +74,15 @@ class Stems:
             estoi=estoi,
             band_gain_db=bands.band_gain_db,
             speech_level_db=bands.speech_level_db,
+            high_speech_db=high_speech_db(high_before, high_after, before[0].sum()),
         )
 
-    def _band_powers(self, listen: Callable[[Floats], Floats]) -> Floats:
-        parts = listen(self.target), listen(self.mix - self.target)
-        return np.array([band_powers(each, self.sample_rate_hz).mean(axis=0) for each in parts])
+    def _powers(self, listen: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """Of the target and the rest in the scored bands, and of the target in the high ones."""
+        rate_hz, target = self.sample_rate_hz, listen(self.target)
+        parts = target, listen(self.mix - self.target)
+        scored = np.array([band_powers(each, rate_hz).mean(axis=0) for each in parts])
+        return scored, high_powers(target, rate_hz, high_top_hz(rate_hz)).mean(axis=0)
 
     def _ratios_db(self, listen: Callable[[Floats], Floats]) -> tuple[float | None, float]:
         def level_db(stem: Floats) -> float:

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from pystoi import stoi
-from scipy.signal import lfilter, resample_poly
+from scipy.signal import firwin2, lfilter, resample_poly
 from takes import hiss, save, voice
 
 from firbeam.core import InputError
@@ -39,6 +39,28 @@ def test_a_tone_control_gains_nothing(scored):
     assert np.ptp(result.bands.speech_level_db) > 15
 
 
+@pytest.mark.parametrize(("speech_db", "noise_db"), [(0, -20), (-15, -15), (-12, 0)])
+def test_the_high_level_is_that_of_the_speech_and_not_of_the_noise(tmp_path, speech_db, noise_db):
+    def shelved(audio, db):
+        gains = [1, 1, 10 ** (db / 20), 10 ** (db / 20)]
+        return lfilter(firwin2(401, [0, 2900, 3100, 8000], gains, fs=16000), 1, audio)
+
+    speech = voice(rate=16000)
+    noise = hiss(len(speech), -25)
+    beam = resample_poly(shelved(speech, speech_db) + shelved(noise, noise_db), 3, 1)
+    mic, result = score(
+        save(tmp_path / "mic.wav", speech + noise, 16000), save(tmp_path / "beam.wav", beam, 48000)
+    )
+    assert mic.high_speech_db == 0
+    assert result.high_speech_db == pytest.approx(speech_db, abs=1)
+
+
+def test_hiss_above_the_speech_is_not_taken_for_it(scored):
+    dull = lfilter(firwin2(201, [0, 2400, 2800, 4000], [1, 1, 0, 0], fs=8000), 1, SPEECH)
+    _, result = scored(dull + NOISE[:, 1] / 10, mics=dull[:, None] + NOISE)
+    assert result.high_speech_db is None
+
+
 def test_intelligibility_is_that_of_the_aligned_signals(scored, tmp_path):
     beam = SPEECH + hiss(len(SPEECH), 0, seed=3)
     _, result = scored(beam[300:], reference=save(tmp_path / "clean.wav", np.pad(SPEECH, (777, 0))))
@@ -67,3 +89,6 @@ def test_the_command_scores_each_channel_of_each_file(tmp_path, firbeam):
     found = json.loads(firbeam("score", "mics.wav", "two.wav", "--json").stdout)
     gains = [beam["band_gain_db"] for beam in found["beams"]]
     assert gains == pytest.approx([10 * np.log10(3), 0], abs=0.6)
+    shown = firbeam("score", "mics.wav", "two.wav").stdout
+    assert "Loud-to-quiet gain" in shown
+    assert "above 3150 Hz" in shown

@@ -8,11 +8,13 @@ from importlib.resources import files
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import firwin2
 from support import convolve
 
 from firbeam.cli.simulate.values import overridden
 from firbeam.core import Array, Beamformer, FirbeamWarning, InputError, save_bank
 from firbeam.design import design_bank
+from firbeam.plot.tables import room_table
 from firbeam.runtime import Chain
 from firbeam.simulations import Scene, Source, Tolerance, simulate_room, simulate_rooms
 from firbeam.simulations.rooms import simulate as room_module
@@ -44,6 +46,23 @@ def tone(hz, rate=8000):
 
 def placed(file, azimuth_deg, **more):
     return Source(file=file, azimuth_deg=azimuth_deg, **more)
+
+
+def test_a_beam_that_loses_the_sibilants_shows_it():
+    shelf = firwin2(401, [0, 2900, 3100, 8000], [1, 1, 0.1, 0.1], fs=16000)
+    dull = Beamformer(
+        taps=np.outer([0, 1, 0], shelf),
+        positions_m=[-0.03, 0, 0.05],
+        sample_rate_hz=16000,
+        delay_samples=200,
+    )
+    scene = Scene(rt60_s=0, target=Source(azimuth_deg=60), interferer=[Source(azimuth_deg=150)])
+    result = simulate_room(dull, scene)
+    assert result.as_dict()["high_speech_db"] == pytest.approx(-20, abs=0.5)
+    headings, (mic, beam) = room_table({"dull": result})
+    column = headings.index("Speech above 3150 Hz, dB")
+    assert (mic[column], float(beam[column])) == ("0.0", pytest.approx(-20, abs=0.5))
+    assert "True band gain, dB" in headings
 
 
 @pytest.mark.parametrize("rt60_s", [0, 0.3])
