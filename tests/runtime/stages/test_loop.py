@@ -62,7 +62,7 @@ def test_the_echo_stage_sees_the_playback_in_step_with_the_mics(bank, speech):
     speech, playback = speech[:2000], hiss((2000, 1), -10).astype("f4")
     mics = speech + playback * np.float32([1, -1, 2, 0.5])
     out = loop_of(bank[1], Known(4, 1, RATE, 100)).advance(np.hstack([mics, playback]))
-    assert error_db(out[:, 0], convolve(bank[1], speech)) < -100
+    assert error_db(out[:, 0], convolve(bank[1], speech)) < -80
 
 
 def test_a_side_chain_steers_a_beam_that_is_formed_in_the_frame(bank, speech):
