@@ -19,6 +19,7 @@ def score(
     reference: Annotated[
         Path | None, option("WAV", "The clean speech, for STOI and ESTOI.")
     ] = None,
+    reference_channel: Annotated[int | None, option("N", "Its channel, if it has several.")] = None,
     mic: Annotated[
         int | None, option("N", "The channel to compare with.  [default: the middle one]")
     ] = None,
@@ -32,7 +33,12 @@ def score(
         from firbeam.plot.tables import HIGH_SPEECH, gain_columns
 
         own, *scores = measured.score(
-            recording, beams, reference=reference, mic=mic, channels=channels
+            recording,
+            beams,
+            reference=reference,
+            reference_channel=reference_channel,
+            mic=mic,
+            channels=channels,
         )
     if as_json:
         print_json({"mic": own.as_dict(), "beams": [each.as_dict() for each in scores]})

@@ -1,38 +1,26 @@
 """Score beams on the recording that they were made from."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.analysis.self_check import BandGain
-from firbeam.core.audio.channels import Channels, counted, recorded_channels
-from firbeam.core.audio.files import Paths, as_paths, open_audio, read_start, resampled
+from firbeam.core.audio.channels import Channels
+from firbeam.core.audio.files import Paths, as_paths
 from firbeam.core.brief import brief
-from firbeam.core.dsp.correlation import cross_correlation, peak_lag
-from firbeam.core.errors import InputError, warn, without_warnings
-from firbeam.measured.scoring.gains import (
-    band_gain,
-    band_powers,
-    high_powers,
-    high_speech_db,
-    high_top_hz,
-    intelligibility,
-    scored_bands_hz,
-    short_speech_allowed,
-)
+from firbeam.core.errors import InputError, notes, warn, without_warnings
+from firbeam.measured.scoring import gains, stoi
+from firbeam.measured.scoring.alignment import Alignment, Stretch, align
+from firbeam.measured.scoring.tracks import Signal, Track, chosen_tracks, tracks_of
 
-MAX_SCORED_S = 600
-_LEAST_S = 1.0
-_MOST_RATE_HZ = 10_000  # STOI's own, and enough for every scored band
-_WIDE_RATE_HZ = 16_000  # for the high bands
-_SIBILANT = 0.9  # a quantile of the level in the high bands
-_QUIET, _LOUD = 0.15, 0.7  # quantiles of the mic's frames
+_WIDE_RATE_HZ = 16_000  # for the high bands; STOI's own rate is enough for the others
+_QUIET, _LOUD, _SIBILANT = 0.15, 0.7, 0.9  # quantiles of the mic's frames
 _LEAST_CONTRAST = 2  # in power, of the loud frames over the quiet ones
-_LEAST_PEAK = 10  # standard deviations of the whitened correlation; unrelated sounds reach 6
+_LEAST_HIGH_CONTRAST = 4  # noise alone reaches 2 in so few bins
+_LEAST_SPEECH_SHARE = 0.1  # of a band's power: less cannot be told from its noise
+_SAME_STOI = 0.9999
 
 
 @dataclass(frozen=True)
@@ -44,7 +32,7 @@ class BeamScore:
     name : str
     bands : BandGain
     delay_ms : float
-        Behind the mic.
+        Behind the mic; at the start, if it changes.
     stoi, estoi : float or None
         Intelligibility, from 0 to 1. They need a clean reference.
     high_speech_db : float or None
@@ -80,6 +68,7 @@ def score(
     reference: FilePath | None = None,
     mic: int | None = None,
     channels: Channels | None = None,
+    reference_channel: int | None = None,
 ) -> list[BeamScore]:
     """Judge beams on a recording, band by band. The files may differ in rate, level and delay.
 
@@ -95,6 +84,8 @@ def score(
         The channel to compare with, counting from 1. The default is the middle one of `channels`.
     channels : str or list of int, optional
         The mics' channels, as in "2-5".
+    reference_channel : int, optional
+        Which channel of `reference` holds the clean speech, if it has several. It counts from 1.
 
     Returns
     -------
@@ -108,115 +99,94 @@ def score(
     >>> len(beam.bands.gain_db)
     11
     """
-    with open_audio(recording, None, None, None) as audio:
-        numbers = recorded_channels(audio.name, audio.channels, channels)
-        mic = numbers[(len(numbers) - 1) // 2] if mic is None else mic
-        if mic not in range(1, audio.channels + 1):
-            raise InputError(
-                f"Found {counted(audio.channels, 'channel')} in {audio.name}, so there is no "
-                f"mic {mic}. Correct --mic."
-            )
-        # The lowest rate, so that the mic gets no credit for a band that a beam cannot hold.
-        rate_hz = min(_MOST_RATE_HZ, audio.sample_rate_hz, *map(_rate_hz, as_paths(beams)))
-    [source] = _read(recording, rate_hz, [mic])
-    outputs = [each for path in as_paths(beams) for each in _read(path, rate_hz)]
-    clean = None if reference is None else _read(reference, rate_hz)[0]
-    with short_speech_allowed():
-        own = replace(source, name=f"mic {mic}")
-        scores = [_score(source, each, clean) for each in (own, *outputs)]
-    with without_warnings():
-        [wide] = _read(recording, _WIDE_RATE_HZ, [mic])
-        wides = [(wide, audio.sample_rate_hz)]
-        for path in as_paths(beams):
-            own_hz = min(_rate_hz(path), audio.sample_rate_hz)
-            wides += [(each, own_hz) for each in _read(path, _WIDE_RATE_HZ)]
-    return [
-        replace(each, high_speech_db=_high_speech_db(wide, beam, high_top_hz(own_hz)))
-        for each, (beam, own_hz) in zip(scores, wides, strict=True)
-    ]
-
-
-@dataclass(frozen=True, eq=False)
-class _Signal:
-    name: str
-    samples: Floats
-    sample_rate_hz: int
-
-
-def _rate_hz(path: FilePath) -> int:
-    if Path(path).suffix.lower() == ".json":
-        raise InputError(f"{path} is a design. Score what `firbeam process` makes with it.")
-    with open_audio(path, None, None, None) as audio:
-        return audio.sample_rate_hz
-
-
-def _read(paths: Paths, rate_hz: int, channels: Channels | None = None) -> list[_Signal]:
-    with open_audio(paths, channels, None, None) as audio:
-        name = audio.name
-        samples = read_start(resampled(audio, rate_hz), (most := MAX_SCORED_S * rate_hz) + 1)
-    if len(samples) > most:
-        warn(f"Scoring only the first {MAX_SCORED_S} s of {name}.")
-        samples = samples[:most]
-    if len(samples) < _LEAST_S * rate_hz:
-        raise InputError(f"{name} is too short to score. Give {_LEAST_S:g} s or more.")
-    names = [name + f", channel {n + 1}" * (audio.channels > 1) for n in range(audio.channels)]
-    for each, swing in zip(names, np.ptp(samples, axis=0), strict=True):
-        if swing < 1e-7:
-            raise InputError(f"{each} is silent. Check that it is the right file and channel.")
-    centred = (samples - samples.mean(axis=0)).T
-    return [_Signal(*each, rate_hz) for each in zip(names, centred, strict=True)]
-
-
-def _score(mic: _Signal, beam: _Signal, clean: _Signal | None) -> BeamScore:
-    rate_hz = mic.sample_rate_hz
-    lag, before, after = _aligned(mic, beam)
-    powers = [band_powers(each, rate_hz) for each in (before, after)]
-    level = powers[0].sum(axis=1)
-    is_sound = level > 1e-12 * level.max()  # digital silence is no pause
-    quiet_level, loud_level = np.quantile(level[is_sound], (_QUIET, _LOUD))
-    frames = level >= loud_level, is_sound & (level <= quiet_level)
-    if level[frames[0]].mean() < _LEAST_CONTRAST * level[frames[1]].mean():
-        raise InputError(
-            f"{mic.name} has no speech or no pauses, so speech cannot be told from noise. "
-            "Score a recording that has both."
-        )
-    means = (np.array([each[chosen].mean(axis=0) for chosen in frames]) for each in powers)
-    gain = band_gain(scored_bands_hz(rate_hz), *means)
-    indices = intelligibility(*_aligned(clean, beam)[1:], rate_hz) if clean else (None, None)
-    return BeamScore(beam.name, gain, 1000 * lag / rate_hz, *indices)
-
-
-def _high_speech_db(mic: _Signal, beam: _Signal, top_hz: float) -> float | None:
-    """An "s" is quiet in the scored bands, so these frames are sorted by their own level."""
-    pair = _aligned(mic, beam)[1:]
-    before, after = (high_powers(each, _WIDE_RATE_HZ, top_hz) for each in pair)
-    if not (level := before.sum(axis=1)).any():
-        return None
-    is_sound = level > 1e-12 * level.max()
-    quiet_level, loud_level = np.quantile(level[is_sound], (_QUIET, _SIBILANT))
-    frames = level >= loud_level, is_sound & (level <= quiet_level)
-    loud, quiet = (np.array([before[each].mean(0), after[each].mean(0)]) for each in frames)
-    speech = np.maximum(loud - quiet, loud / 10)[:, loud[0] > 2 * _LEAST_CONTRAST * quiet[0]]
-    lower = band_powers(pair[0], _WIDE_RATE_HZ).sum(axis=1).mean()
-    return high_speech_db(speech[0], speech[1], lower)
-
-
-def _aligned(first: _Signal, second: _Signal) -> tuple[int, Floats, Floats]:
-    """How far the second is behind the first, and the stretch of each that they share."""
-    early, late = first.samples, second.samples
-    size = fft.next_fast_len(2 * max(len(early), len(late)), real=True)
-    cross = fft.rfft(late, size) * fft.rfft(early, size).conj()
-    # Partly whitened: a voice's pitch then gives no false peaks, and empty bands add no noise.
-    correlation = np.abs(
-        cross_correlation(cross / (np.abs(cross) + np.median(np.abs(cross))), size)
+    source, headset = chosen_tracks(
+        as_paths(recording), channels, mic, reference, reference_channel
     )
-    between, peak = peak_lag(correlation)
-    lag = round(float(between))
-    early, late = early[max(-lag, 0) :], late[max(lag, 0) :]
-    shared = min(len(early), len(late))
-    is_clear = peak >= _LEAST_PEAK * np.sqrt(np.mean(correlation**2))
-    if not is_clear or shared < _LEAST_S * first.sample_rate_hz / 2:
-        raise InputError(
-            f"{second.name} and {first.name} do not hold the same sound. Give files from one take."
-        )
-    return lag, early[:shared], late[:shared]
+    outputs = [each for path in as_paths(beams) for each in tracks_of([path])]
+    # The lowest rate, so that the mic gets no credit for a band that a beam cannot hold.
+    rate_hz = min(stoi.RATE_HZ, *(each.sample_rate_hz for each in (source, *outputs)))
+    take = _Take(source, headset, rate_hz)
+    return [take.own_score(), *map(take.score, outputs)]
+
+
+class _Take:
+    """The mic and the clean speech. They are held, and one beam at a time beside them."""
+
+    def __init__(self, source: Track, headset: Track | None, rate_hz: int) -> None:
+        self._source, self._mic, self._wide = source, source.read(rate_hz), _wide(source)
+        self._clean = headset.read(rate_hz) if headset else None
+
+    def own_score(self) -> BeamScore:
+        mic = replace(self._mic, name=f"mic {self._source.channel}")
+        level = Alignment([Stretch(0, 0)], mic.sample_rate_hz)
+        bands = self._bands(mic, level)
+        plain, extended = self._intelligibility(mic, is_warned=True)
+        if self._clean and plain and plain > _SAME_STOI:
+            warn(
+                f"The reference {self._clean.name} sounds the same as {mic.name}, so no beam can "
+                "beat that mic. Give a headset's channel, or the file that was played."
+            )
+        high_db = self._high_speech_db(self._wide, self._source.sample_rate_hz, level)
+        return BeamScore(mic.name, bands, 0.0, plain, extended, high_db)
+
+    def score(self, track: Track) -> BeamScore:
+        beam = track.read(self._mic.sample_rate_hz)
+        found = align(self._mic, beam)
+        found.warn_if_unsteady(self._mic.name, beam.name)
+        bands, (plain, extended) = self._bands(beam, found), self._intelligibility(beam)
+        del beam
+        high_db = self._high_speech_db(_wide(track), track.sample_rate_hz, found)
+        return BeamScore(track.name, bands, found.delay_ms, plain, extended, high_db)
+
+    def _bands(self, beam: Signal, found: Alignment) -> BandGain:
+        rate_hz = beam.sample_rate_hz
+        powers = (gains.band_powers(each, rate_hz) for each in found.shared(self._mic, beam))
+        before, after = _loud_and_quiet(*powers, quantile=_LOUD)
+        if before[0].sum() < _LEAST_CONTRAST * before[1].sum():
+            raise InputError(
+                f"{self._mic.name} has no speech or no pauses, so speech cannot be told from "
+                "noise. Score a recording that has both."
+            )
+        return gains.band_gain(gains.scored_bands_hz(rate_hz), before, after)
+
+    def _intelligibility(
+        self, heard: Signal, *, is_warned: bool = False
+    ) -> tuple[float, float] | tuple[None, None]:
+        if not self._clean:
+            return None, None
+        found = align(self._clean, heard)
+        if is_warned:
+            found.warn_if_unsteady(self._clean.name, heard.name)
+        return gains.intelligibility(*found.shared(self._clean, heard), heard.sample_rate_hz)
+
+    def _high_speech_db(self, beam: Signal, own_rate_hz: int, found: Alignment) -> float | None:
+        """An "s" is quiet in the scored bands, so these frames are sorted by their own level."""
+        mic_top_hz, top_hz = map(gains.high_top_hz, (self._source.sample_rate_hz, own_rate_hz))
+        if top_hz < mic_top_hz:
+            notes.info(
+                f"{beam.name} is at {own_rate_hz} Hz, so it has lost the speech above "
+                f"{own_rate_hz / 2:g} Hz. No figure counts that."
+            )
+        if (top_hz := min(top_hz, mic_top_hz)) <= gains.HIGH_HZ[0]:
+            return None
+        pair = found.shared(self._wide, beam)
+        powers = (gains.high_powers(each, _WIDE_RATE_HZ, top_hz) for each in pair)
+        loud, quiet = _loud_and_quiet(*powers, quantile=_SIBILANT).swapaxes(0, 1)
+        speech = np.maximum(loud - quiet, _LEAST_SPEECH_SHARE * loud)
+        before, after = speech[:, loud[0] > _LEAST_HIGH_CONTRAST * quiet[0]]
+        lower = gains.band_powers(pair[0], _WIDE_RATE_HZ).sum(axis=1).mean()
+        return gains.high_speech_db(before, after, lower)
+
+
+def _wide(track: Track) -> Signal:
+    with without_warnings():  # its first reading gave them
+        return track.read(_WIDE_RATE_HZ)
+
+
+def _loud_and_quiet(mic: Floats, beam: Floats, *, quantile: float) -> Floats:
+    """Mean powers of frames, picked at the mic: (mic and beam, loud and quiet, bands)."""
+    level = mic.sum(axis=1)
+    is_sound = level >= 1e-12 * level.max()  # digital silence is no pause
+    quiet_level, loud_level = np.quantile(level[is_sound], (_QUIET, quantile))
+    frames = level >= loud_level, is_sound & (level <= quiet_level)
+    return np.array([[each[chosen].mean(axis=0) for chosen in frames] for each in (mic, beam)])

@@ -3,10 +3,6 @@
 Recorded and simulated beams are both judged here.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from firbeam.core.aliases import Floats
@@ -15,13 +11,12 @@ from firbeam.core.dsp.bands import band_sums, third_octaves_hz
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.dsp.stft import FRAME_S, Stft
 from firbeam.core.dsp.windows import hann
+from firbeam.measured.scoring.stoi import stoi_and_estoi
 
 _SCORED_HZ = (280, 3600)  # the thirds of an octave from 315 to 3150 Hz
 HIGH_HZ = (3150, 7200)  # the sibilants, as far as a rate of 16 kHz holds them
 _USABLE = 0.45  # of a sample rate; resamplers roll off above it
 _EMPTY = 1e-7  # of the speech's power: a band with less holds only rounding and leakage
-_STOI_LEAST_S = 0.4  # it correlates stretches of 384 ms
-_STOI_TOO_SHORT = 1e-5  # what pystoi returns when too little is left after dropping the pauses
 
 
 def scored_bands_hz(sample_rate_hz: int) -> Floats:
@@ -67,15 +62,8 @@ def intelligibility(
     clean: Floats, heard: Floats, sample_rate_hz: int
 ) -> tuple[float, float] | tuple[None, None]:
     """STOI and ESTOI of aligned signals. Without about half a second of speech there are none."""
-    from pystoi import stoi
-
-    if len(heard) < _STOI_LEAST_S * sample_rate_hz:
-        return None, None
-    # ESTOI dithers by a few units of rounding, at random.
-    plain, extended = (
-        round(float(stoi(clean, heard, sample_rate_hz, each)), 9) for each in (False, True)
-    )
-    return (None, None) if plain == _STOI_TOO_SHORT else (plain, extended)
+    found = stoi_and_estoi(clean, heard, sample_rate_hz)
+    return (None, None) if found is None else (round(float(found[0]), 9), round(float(found[1]), 9))
 
 
 def _powers(audio: Floats, sample_rate_hz: int, centres_hz: Floats, top_hz: float) -> Floats:
@@ -83,14 +71,6 @@ def _powers(audio: Floats, sample_rate_hz: int, centres_hz: Floats, top_hz: floa
     stft = Stft(hann(length), 2 * length)
     hz = stft.hz(sample_rate_hz)
     sums = band_sums(hz, centres_hz) * (hz <= top_hz)
-    padded = np.pad(audio, (0, max(length - len(audio), 0)))[:, None]
-    blocks = np.array_split(padded, 1 + len(padded) // 2**17)
+    padded = audio if len(audio) >= length else np.pad(audio, (0, length - len(audio)))
+    blocks = np.array_split(padded[:, None], 1 + len(padded) // 2**17)
     return np.vstack([np.abs(each[..., 0]) ** 2 @ sums.T for each in stft.of_blocks(blocks)])
-
-
-@contextmanager
-def short_speech_allowed() -> Iterator[None]:
-    """Mute pystoi's warning, since a score says so itself. Enter it outside any threads."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Not enough STFT frames")
-        yield

@@ -8,7 +8,6 @@ from typing import TypeVar, Unpack
 
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
-from firbeam.measured.scoring.gains import short_speech_allowed
 from firbeam.runtime.chain import Chain, Options
 from firbeam.runtime.processor import as_beams
 from firbeam.simulations.air import Shoebox
@@ -119,7 +118,7 @@ def simulate_rooms(
                 progress(next(steps), len(boxes) + len(jobs))
             yield result
 
-    with pool(workers, scheduler) as cores, short_speech_allowed():
+    with pool(workers, scheduler) as cores:
         simulated = tracked(cores.map(Shoebox.impulse_responses, boxes, processes=heavy))
         responses = dict(zip(boxes, simulated, strict=True))
         jobs = [
