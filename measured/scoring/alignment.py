@@ -103,7 +103,7 @@ def align(first: Signal, second: Signal) -> Alignment:
 
 def _correlation(early: Floats, late: Floats, size: int) -> Floats:
     """Its magnitude on a circle of `size` lags, in its own standard deviations."""
-    cross = fft.rfft(_faded(late), size) * fft.rfft(_faded(early), size).conj()
+    cross = fft.rfft(late, size) * fft.rfft(early, size).conj()
     # Partly whitened: a voice's pitch then gives no false peaks, and empty bands add no noise.
     scale = np.abs(cross) + np.median(np.abs(cross))
     if not scale.all():
@@ -116,7 +116,7 @@ def _faded(audio: Floats) -> Floats:
     """A cut is a click, and whitened, any two clicks would match."""
     faded, ramp = audio.astype(float), hann(2 * _FADE)[: min(_FADE, len(audio))]
     faded[: len(ramp)] *= ramp
-    faded[-len(ramp) :] *= ramp[::-1]
+    faded[::-1][: len(ramp)] *= ramp
     return faded
 
 
@@ -129,7 +129,7 @@ def _contrast(heights: Floats) -> Floats:
 def _peak(early: Floats, late: Floats) -> tuple[int, float, float]:
     """The lag of the best match, its height and its contrast."""
     size = fft.next_fast_len(2 * max(len(early), len(late)), real=True)
-    heights = _correlation(early, late, size)
+    heights = _correlation(_faded(early), _faded(late), size)
     lag = round(float(peak_lag(heights)[0]))
     return lag, heights[lag], _contrast(heights)[lag]
 
@@ -140,7 +140,7 @@ def _overall_lag(early: Floats, late: Floats, rate_hz: int) -> int | None:
     if contrast >= _SHARP or height >= _HIGH:
         return lag
     if height >= _HIGH / 2:
-        matched = [found is not None for _, found in _followed(early[:head], late, lag, rate_hz)]
+        matched = [found == lag for _, found in _followed(early[:head], late, lag, rate_hz)]
         if sum(matched) >= max(_LEAST_MATCHED, len(matched) / 3):
             return lag
     if len(early) <= len(late):
@@ -223,7 +223,7 @@ def _unmatched_s(windows: Sequence[tuple[int, int | None]], rate_hz: int) -> Ran
 
 
 def _span(audio: Floats, start: int, length: int) -> Floats:
-    """With silence beyond the signal's ends."""
+    """Faded in and out, and with silence beyond the signal's ends."""
     inside = audio[max(start, 0) : max(start + length, 0)]
     before = min(max(-start, 0), length)
-    return np.pad(inside, (before, length - before - len(inside)))
+    return np.pad(_faded(inside), (before, length - before - len(inside)))
