@@ -35,6 +35,7 @@ def figures_json(beamformer: Beamformer) -> dict[str, Any]:
 
 def print_bank(beams: Sequence[Beamformer], bank: BankFigures) -> None:
     print_table(*tables.beam_table(beams, bank), title=tables.bank_summary(beams), align="rrrrrrrl")
+    print(tables.BANK_MEANS)
     if bank.crossovers:
         print()
         print_table(*tables.crossover_table(bank))
@@ -55,7 +56,10 @@ def print_far_field(results: Mapping[str, FarFieldResult]) -> None:
         title = f"{name}, with near sources (* misses)"
         print_table(*tables.near_source_table(result), title=title, align="r")
         limit = "limit on ripple and loss" if result.simulated.loss_db else "ripple limit"
-        print(f"The {limit} {_describe_reach(result.nearest_talker_m, 'a talker')}.")
+        if result.has_talker_limit:
+            print(f"The {limit} {_describe_reach(result.nearest_talker_m, 'a talker')}.")
+        else:
+            print("There is no ripple limit to judge a near talker by. Give --max-ripple-db.")
         if result.simulated.attenuation_db:
             print(
                 f"The attenuation {_describe_reach(result.nearest_interferer_m, 'an interferer')}."
@@ -82,7 +86,10 @@ def print_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> None:
 
 def print_room(results: Mapping[str, RoomResult], scene_name: str = "") -> None:
     room = tables.describe_room(next(iter(results.values())))
-    print_table(*tables.room_table(results), title=f"{scene_name}: {room}" if scene_name else room)
+    bands, broadband = tables.room_tables(results)
+    print_table(*bands, title=f"{scene_name}: {room}" if scene_name else room)
+    print()
+    print_table(*broadband)
     print()
 
 

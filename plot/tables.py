@@ -20,6 +20,9 @@ if TYPE_CHECKING:  # the simulator is slow to import
     from firbeam.simulations.rooms.scores import Score
 
 HIGH_SPEECH = "Speech above 3150 Hz, dB"
+BANK_MEANS = (
+    "Level, delay and directivity are in the look direction, as means over linear frequency."
+)
 _MEAN_DIRECTIVITY = "Mean directivity (linear frequency), dB"
 
 
@@ -64,8 +67,8 @@ def beam_table(beams: Sequence[Beamformer], bank: BankFigures) -> Table:
         "Beam": [str(index + 1) for index in range(len(beams))],
         "Look, °": [f"{each:g}" for each in bank.looks_deg],
         "Level, dB": map(cell, bank.levels_db),
-        "Mean group delay, samples": map(cell, bank.delays_samples),
-        _MEAN_DIRECTIVITY: cells(figures, "directivity_db"),
+        "Group delay, samples": map(cell, bank.delays_samples),
+        "Directivity, dB": cells(figures, "directivity_db"),
         "Ripple, dB": cells(figures, "ripple_db"),
         "WNG, dB": cells(figures, "min_wng_db"),
         "Limits met": [f"NO: {each.missed[0].name}" if each.missed else "yes" for each in figures],
@@ -152,7 +155,7 @@ def sweep_table(floors: Sequence[FloorResult]) -> Table:
 
     columns = {
         "WNG floor, dB": [f"{floor.floor_db:g}" for floor in floors],
-        _MEAN_DIRECTIVITY: [cell(f["directivity_db"]) if f else "cannot be met" for f in found],
+        _MEAN_DIRECTIVITY: [cell(f["directivity_db"]) if f else "no design" for f in found],
         "Ripple p95": percentiles("ripple_db", "p95"),
         "Attenuation p5": percentiles("attenuation_db", "p5"),
         "Yield": [f"{each['yield']:.1%}" if each else "" for each in found],
@@ -160,20 +163,23 @@ def sweep_table(floors: Sequence[FloorResult]) -> Table:
     return table(columns)
 
 
-def room_table(results: Mapping[str, RoomResult]) -> Table:
+def room_tables(results: Mapping[str, RoomResult]) -> tuple[Table, Table]:
+    """By band and in intelligibility, and then broadband: one would be too wide for a terminal."""
     named = room_scores(results)
     scores = list(named.values())
-    columns = {
+    bands = {
         **gain_columns("True band gain", scores),
         HIGH_SPEECH: cells(scores, "high_speech_db", 1),
         "STOI": cells(scores, "stoi", 3),
         "ESTOI": cells(scores, "estoi", 3),
+    }
+    broadband = {
         "SIR gain, dB": cells(scores, "sir_gain_db"),
         "SNR gain, dB": cells(scores, "snr_gain_db"),
         "SIR, dB": cells(scores, "sir_db"),
         "SNR, dB": cells(scores, "snr_db"),
     }
-    return table({"": named, **columns})
+    return table({"": named, **bands}), table({"": named, **broadband})
 
 
 def room_scores(results: Mapping[str, RoomResult]) -> dict[str, Score]:
@@ -208,20 +214,32 @@ def describe_units(result: MismatchResult) -> str:
 
 
 def describe_yield(result: MismatchResult) -> str:
+    if result.missed_level_db is not None:
+        return (
+            "Yield: 0%. Even with perfect mics the passband's level, "
+            f"{result.missed_level_db:+.1f} dB, misses the spec."
+        )
+    if not any(_limits(result).values()):
+        return "There is no yield without limits. Give --max-ripple-db."
     return f"Yield: {result.yield_share:.1%}{describe_limits(result)}."
 
 
 def describe_limits(result: MismatchResult) -> str:
+    limits = [
+        f"{name} {', '.join(f'{db:g}' for db in each)} dB"
+        for name, each in _limits(result).items()
+        if each
+    ]
+    return f" with {' and '.join(limits) or 'no limits to meet'}"
+
+
+def _limits(result: MismatchResult) -> dict[str, Sequence[float]]:
     given = result.limits
-    bounds = {
+    return {
         "ripple at most": [given.max_ripple_db] if math.isfinite(given.max_ripple_db) else [],
         "loss at most": given.max_loss_db,
         "attenuation at least": given.min_attenuation_db,
     }
-    limits = [
-        f"{name} {', '.join(f'{db:g}' for db in each)} dB" for name, each in bounds.items() if each
-    ]
-    return f" with {' and '.join(limits) or 'no limits to meet'}"
 
 
 def _chamber_cells(figures: ChamberFigures) -> dict[str, str]:

@@ -16,7 +16,13 @@ from firbeam.core.cuts import is_half_turn
 from firbeam.core.files.output import write_text
 from firbeam.plot.drawing import label, new_figure, save_figure
 from firbeam.plot.pages.rendering import is_page, picture_url, render
-from firbeam.plot.tables import bank_summary, beam_table, crossover_table, describe_worst
+from firbeam.plot.tables import (
+    BANK_MEANS,
+    bank_summary,
+    beam_table,
+    crossover_table,
+    describe_worst,
+)
 
 _DEPTH_DB = -24
 
@@ -46,6 +52,7 @@ def save_bank_report(beams: Sequence[Beamformer], path: FilePath) -> None:
         "bank.html",
         title=Path(path).stem,
         summary=bank_summary(beams),
+        means=BANK_MEANS,
         worst=describe_worst(bank),
         beams=beam_table(beams, bank),
         crossovers=crossover_table(bank),

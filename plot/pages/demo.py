@@ -11,7 +11,7 @@ from firbeam.core.beamformer import summary
 from firbeam.core.dsp.decibels import to_db
 from firbeam.plot.drawing import new_figure
 from firbeam.plot.pages.rendering import clip_url, picture_url, render
-from firbeam.plot.tables import describe_room, room_table
+from firbeam.plot.tables import describe_room, room_tables
 from firbeam.simulations import RoomResult
 
 _RANGE_DB = 55
@@ -38,7 +38,7 @@ def demo_page(result: RoomResult, adapted: RoomResult) -> str:
             (name, clip_url(audio, rate_hz), picture_url(pictures[name]), score)
             for name, (audio, score) in steps.items()
         ],
-        scores=room_table(demo_rows(result, adapted)),
+        scores=room_tables(demo_rows(result, adapted)),
     )
 
 
@@ -49,11 +49,14 @@ def demo_rows(result: RoomResult, adapted: RoomResult) -> dict[str, RoomResult]:
 def describe_gains(result: RoomResult, adapted: RoomResult) -> list[str]:
     mic, beam, both = (result.scores[name] for name in ("one mic", "beam alone", "design"))
     learning = adapted.scores["design"]
+    assert mic.estoi is not None
+    assert beam.estoi is not None
+    change = "rises" if beam.estoi > mic.estoi else "falls"
     return [
         f"The talker gains {both.sir_gain_db:.1f} dB over the other voice: "
         f"{beam.sir_gain_db:.1f} dB from the beam, and the rest from the post-filter.",
-        f"Intelligibility (ESTOI) rises from {mic.estoi:.2f} to {beam.estoi:.2f} with the beam, "
-        f"and to {both.estoi:.2f} with both.",
+        f"Intelligibility (ESTOI) {change} from {mic.estoi:.2f} to {beam.estoi:.2f} with the "
+        f"beam, and is {both.estoi:.2f} with both.",
         f"With --adapt and --dereverb too, from a cold start, it is {learning.estoi:.2f}, and the "
         f"gain is {learning.sir_gain_db:.1f} dB.",
     ]

@@ -102,7 +102,7 @@ def _room(beamformer: Beamformer) -> dict[str, Any]:
     result, rate = simulate_room(beamformer), beamformer.sample_rate_hz
     return {
         "text": tables.describe_room(result),
-        "table": tables.room_table({"this design": result}),
+        "tables": tables.room_tables({"this design": result}),
         "clips": [
             ("Before: one mic", clip_url(result.before, rate)),
             ("After: the beam", clip_url(result.after, rate)),

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.analysis.figures import Figures
+from firbeam.core.analysis.figures import MIN_GAIN_DB, Figures
 from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids
 
 SIMULATOR_ERROR_DB = -45  # of unity gain; the tests hold the simulator to this
+ALLOWANCE_DB = 0.15  # a simulated figure counts as meeting its limit up to this much beyond it
 
 
 class Gains(NamedTuple):
@@ -41,6 +42,22 @@ class Gains(NamedTuple):
 def wng_of(look: Complexes, filters: Complexes) -> float:
     """The least white noise gain, from (frequencies, 1) and (frequencies, mics)."""
     return float(np.min(to_db(look[:, 0]) - to_db(np.linalg.norm(filters, axis=1))))
+
+
+def level_of(passband: Complexes) -> float:
+    """In dB, midway between the highest and the lowest gain."""
+    return float(to_db((np.abs(passband).max() + np.abs(passband).min()) / 2))
+
+
+def passes_talker(spec: Spec, level_db: float, ripple_db: float) -> bool:
+    """Whether the passband has the level that every spec implies.
+
+    Ripple and attenuation alone would pass a beam that is mute.
+    """
+    if spec.max_ripple_db is not None:
+        return abs(level_db) <= spec.max_offset_db + ALLOWANCE_DB
+    lowest_db = level_db - to_db((1 + from_db(ripple_db)) / 2)
+    return bool(lowest_db >= MIN_GAIN_DB - ALLOWANCE_DB)
 
 
 @dataclass(frozen=True)

@@ -18,13 +18,19 @@ from firbeam.core.errors import InputError
 from firbeam.core.mic_array import principal_axes
 from firbeam.simulations.air import far_away_m
 from firbeam.simulations.anechoic import chamber
-from firbeam.simulations.anechoic.acceptance import Acceptance, Gains, wng_of
+from firbeam.simulations.anechoic.acceptance import (
+    ALLOWANCE_DB,
+    Acceptance,
+    Gains,
+    level_of,
+    passes_talker,
+    wng_of,
+)
 from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids, beam_response, record_beam
 from firbeam.simulations.bare_mics import on_bare_mics
 from firbeam.simulations.mic_errors import check_seed
 from firbeam.simulations.workers import Progress
 
-ALLOWANCE_DB = 0.15  # a simulated figure counts as meeting its limit up to this much beyond it
 _RANDOM_DIRECTIONS = 64
 _DISTANCES = 16
 _BAND_POINTS = 401
@@ -84,6 +90,8 @@ class FarFieldResult:
         As simulated.
     group_delay_samples : ndarray, shape (frequencies,)
         As simulated, in the look direction.
+    has_talker_limit : bool
+        Whether there is a limit on ripple or loss, which a near talker could miss.
 
     Examples
     --------
@@ -103,6 +111,7 @@ class FarFieldResult:
     pattern_db: Floats
     group_delay_samples: Floats
     elevation_deg: Floats | None = None
+    has_talker_limit: bool = True
 
     __repr__ = brief
 
@@ -181,6 +190,7 @@ def simulate_far_field(
     simulated, exact = _measure(beamformer, grids, hz), beamformer.figures
     gains = Gains(simulated.ripple_db, simulated.attenuation_db, simulated.loss_db)
     limits = limits.eased(ALLOWANCE_DB, gains, exact)
+    is_heard = passes_talker(spec, simulated.passband_level_db, simulated.ripple_db)
     distances = []
     for done, step_m in enumerate(steps_m, 2):
         report(done, len(steps_m) + 2)
@@ -191,12 +201,13 @@ def simulate_far_field(
         simulated=simulated,
         predicted=ChamberFigures(*(getattr(exact, each.name) for each in fields(ChamberFigures))),
         max_error_db=float(to_db(max(circle_error, sphere_error))),
-        meets_limits=bool(limits.holds(*gains).all()),
+        meets_limits=is_heard and bool(limits.holds(*gains).all()),
         distances=tuple(distances),
         hz=hz,
         azimuth_deg=circle.azimuth_deg,
         elevation_deg=circle.elevation_deg,
         pattern_db=to_db(pattern),
+        has_talker_limit=math.isfinite(limits.max_ripple_db) or bool(limits.max_loss_db),
         group_delay_samples=record_beam(beamformer, grids.look).group_delay_samples(hz)[:, 0],
     )
 
@@ -236,7 +247,7 @@ def _measure(beamformer: Beamformer, grids: SpecGrids, band_hz: Floats) -> Chamb
     noise_gain = np.linalg.norm(chamber.filter_responses(beamformer, sphere.hz), axis=1)
     return ChamberFigures(
         **gains._asdict(),
-        passband_level_db=float(to_db((np.abs(gain).max() + np.abs(gain).min()) / 2)),
+        passband_level_db=level_of(gain),
         min_wng_db=wng_of(look.response(grids.look.hz), look_filters),
         delay_samples=float(delay.max() + delay.min()) / 2,
         delay_deviation_samples=float(np.ptp(delay)),

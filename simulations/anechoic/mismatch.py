@@ -17,7 +17,7 @@ from firbeam.core.errors import InputError, UnmetSpecError
 from firbeam.core.spec import Spec
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Tolerance
-from firbeam.simulations.anechoic.acceptance import Acceptance
+from firbeam.simulations.anechoic.acceptance import Acceptance, passes_talker
 from firbeam.simulations.anechoic.production import Rig, UnitFigures
 from firbeam.simulations.mic_errors import MicErrors, check_seed
 from firbeam.simulations.workers import Progress, pool
@@ -71,6 +71,8 @@ class MismatchResult:
         A full turn through the look direction; over the poles, if the beam points up or down.
     pattern_db, envelope_db : ndarray, shape (frequencies, azimuths)
         The nominal pattern; and a pair, the lowest and highest of all trials.
+    missed_level_db : float or None
+        The passband's level with perfect mics, if that misses the spec. No unit then counts.
 
     Examples
     --------
@@ -98,6 +100,7 @@ class MismatchResult:
     envelope_db: tuple[Floats, Floats]
     loss_db: Floats | None = None
     elevation_deg: Floats | None = None
+    missed_level_db: float | None = None
 
     __repr__ = brief
 
@@ -114,6 +117,7 @@ class MismatchResult:
             "tolerance": self.tolerance.model_dump(),
             "judged_by": asdict(self.limits),
             "yield": self.yield_share,
+            "missed_level_db": self.missed_level_db,
             "ripple_db": _percentiles(self.ripple_db),
             "attenuation_db": _percentiles(self.attenuation_db),
             "loss_db": _percentiles(self.loss_db),
@@ -230,11 +234,13 @@ def simulate_mismatch(
     perfect = MicErrors.none(beamformer.mics)
     nominal = rig.figures(perfect)
     eased = limits.eased(SLACK_DB, nominal.gains, beamformer.figures)
+    level_db = rig.passband_level_db(perfect)
+    is_heard = passes_talker(spec, level_db, nominal.gains.ripple_db)
 
     def judge(unit: UnitFigures) -> Unit:
         ripple_db, stops_db, losses_db = unit.gains
         least_db, most_db = min(stops_db, default=None), max(losses_db, default=None)
-        meets_limits = bool(eased.holds(*unit.gains).all())
+        meets_limits = is_heard and bool(eased.holds(*unit.gains).all())
         return Unit(ripple_db, least_db, unit.min_wng_db, meets_limits, most_db)
 
     def rerun(trial: int) -> Rerun:
@@ -255,7 +261,7 @@ def simulate_mismatch(
         ripple_db=ripple_db,
         attenuation_db=attenuation_db.min(axis=1) if spec.stopband else None,
         min_wng_db=wng_db,
-        meets_limits=np.asarray(eased.holds(ripple_db, attenuation_db, loss_db).all(axis=0)),
+        meets_limits=np.asarray(is_heard & eased.holds(ripple_db, attenuation_db, loss_db).all(0)),
         error_power_db=float(to_db(np.sqrt(error_power.mean()))),
         median=rerun(int(ranking[trials // 2])),
         worst=rerun(int(ranking[-1])),
@@ -266,6 +272,7 @@ def simulate_mismatch(
         pattern_db=to_db(rig.pattern(perfect)),
         envelope_db=(to_db(lowest), to_db(highest)),
         loss_db=loss_db.max(axis=1) if spec.passband else None,
+        missed_level_db=None if is_heard else level_db,
     )
 
 

@@ -12,7 +12,7 @@ from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.spec.tables import Tolerance
 from firbeam.simulations.anechoic import chamber
-from firbeam.simulations.anechoic.acceptance import Gains, wng_of
+from firbeam.simulations.anechoic.acceptance import Gains, level_of, wng_of
 from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids
 from firbeam.simulations.mic_errors import MicErrors
 
@@ -95,6 +95,9 @@ class Rig:
     def figures_in_full(self, errors: MicErrors) -> UnitFigures:
         """With the mics really moved, and their audio coloured and then processed."""
         return self._figures(errors, partial(chamber.beam_response, self.beamformer, errors=errors))
+
+    def passband_level_db(self, errors: MicErrors) -> float:
+        return level_of(self._terms[self.grids.passband].beam(errors))
 
     def pattern(self, errors: MicErrors) -> Floats:
         return np.abs(self._terms[self.circle].beam(errors))

@@ -14,7 +14,7 @@ from support import convolve
 from firbeam.cli.simulate.values import overridden
 from firbeam.core import Array, Beamformer, FirbeamWarning, InputError, save_bank
 from firbeam.design import design_bank
-from firbeam.plot.tables import room_table
+from firbeam.plot.tables import room_tables
 from firbeam.runtime import Chain
 from firbeam.simulations import Scene, Source, Tolerance, simulate_room, simulate_rooms
 from firbeam.simulations.rooms import simulate as room_module
@@ -59,7 +59,7 @@ def test_a_beam_that_loses_the_sibilants_shows_it():
     scene = Scene(rt60_s=0, target=Source(azimuth_deg=60), interferer=[Source(azimuth_deg=150)])
     result = simulate_room(dull, scene)
     assert result.as_dict()["high_speech_db"] == pytest.approx(-20, abs=0.5)
-    headings, (mic, beam) = room_table({"dull": result})
+    headings, (mic, beam) = room_tables({"dull": result})[0]
     column = headings.index("Speech above 3150 Hz, dB")
     assert (mic[column], float(beam[column])) == ("0.0", pytest.approx(-20, abs=0.5))
     assert "True band gain, dB" in headings
