@@ -55,7 +55,11 @@ def score(
     print_table(*table(columns))
     print()
     print_table(
-        ["Hz", *(f"{hz:g}" for hz in own.bands.bands_hz)],
-        [[each.name, *(cell(db, 1) for db in each.bands.gain_db)] for each in scores],
+        ["Hz", *(each.name for each in scores)],
+        [
+            [f"{hz:g}", *(cell(each.bands.gain_db[band], 1) for each in scores)]
+            for band, hz in enumerate(own.bands.bands_hz)
+        ],
+        align="r",
         title=f"Loud-to-quiet gain over {own.name} in each band, dB",
     )

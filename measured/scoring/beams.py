@@ -118,15 +118,15 @@ class _Take:
 
     def own_score(self) -> BeamScore:
         mic = replace(self._mic, name=f"mic {self._source.channel}")
-        level = Alignment([Stretch(0, 0)], mic.sample_rate_hz)
-        bands = self._bands(mic, level)
+        in_step = Alignment([Stretch(0, 0)], mic.sample_rate_hz)
+        bands = self._bands(mic, in_step)
         plain, extended = self._intelligibility(mic, is_warned=True)
         if self._clean and plain and plain > _SAME_STOI:
             warn(
                 f"The reference {self._clean.name} sounds the same as {mic.name}, so no beam can "
                 "beat that mic. Give a headset's channel, or the file that was played."
             )
-        high_db = self._high_speech_db(self._wide, self._source.sample_rate_hz, level)
+        high_db = self._high_speech_db(self._wide, self._source.sample_rate_hz, in_step)
         return BeamScore(mic.name, bands, 0.0, plain, extended, high_db)
 
     def score(self, track: Track) -> BeamScore:

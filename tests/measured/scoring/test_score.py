@@ -55,6 +55,13 @@ def test_the_high_level_is_that_of_the_speech_and_not_of_the_noise(tmp_path, spe
     assert result.high_speech_db == pytest.approx(speech_db, abs=1)
 
 
+def test_a_beam_at_a_lower_rate_is_said_to_have_lost_the_rest(tmp_path, caplog):
+    mic = save(tmp_path / "mic.wav", resample_poly(MICS[:, 0], 2, 1), 16000)
+    with caplog.at_level("INFO", "firbeam"):
+        score(mic, save(tmp_path / "beam.wav", MICS[:, 0]))
+    assert "lost the speech above 4000 Hz" in caplog.text
+
+
 def test_hiss_above_the_speech_is_not_taken_for_it(scored):
     dull = lfilter(firwin2(201, [0, 2400, 2800, 4000], [1, 1, 0, 0], fs=8000), 1, SPEECH)
     _, result = scored(dull + NOISE[:, 1] / 10, mics=dull[:, None] + NOISE)
