@@ -1,4 +1,4 @@
-"""The one judgement of silent, clipped, duplicated and unused channels, for files and devices."""
+"""The one judgement of silent, noisy, clipped, copied and unused channels, in files and live."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats
 from firbeam.core.audio.channels import as_option, mics_named, named, rotations
+from firbeam.core.audio.level_history import NO_SIGNAL_DB as NO_SIGNAL_DB
+from firbeam.core.audio.level_history import RUMBLE_HZ, Dropout, LevelHistory
 from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import warn
-
-NO_SIGNAL_DB = -160
-RUMBLE_HZ = 150  # below it, offset and hum make a dead channel look alive, and any two alike
 
 _UNDER_MEDIAN_DB = 20
 _UNDER_LOUDEST_DB = 35  # for when most channels are dead, and so is the median
@@ -25,6 +24,8 @@ _COHERENT_HZ = 500  # up to here, the mics of a small array hear much the same
 _COHERENT_CORRELATION = 0.7
 _WINDOW_S = 1.0
 _WINDOWS_AT_START, _WINDOWS_IN_A_ROUND = 8, 64
+_GLANCE_STRIDE = 61  # samples
+_CHANGE_DB = 10
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,11 @@ class ChannelStatistics:
         self.channels, self.frames, self._rate_hz = channels, 0, sample_rate_hz
         self._energy, self._clipped = np.zeros((2, channels))
         self._step_products, self._bass_products = np.zeros((2, channels, channels))
+        self._history = LevelHistory(channels, sample_rate_hz)
 
     def add(self, block: NDArray[np.floating[Any]]) -> None:
         """Take in (frames, channels): a tenth of a second or more, if there is that much."""
+        self._history.add(block)
         if (frames := len(block)) < 2:
             return
         audio = np.subtract(block.T, block[:1].T, dtype=float, order="C")
@@ -103,10 +106,16 @@ class ChannelStatistics:
         return [numbers[int(weights.argmax())]] * bool(is_sum)
 
     def faults(self, mics: Sequence[int]) -> list[Finding]:
-        """The silent and the duplicated among the mics' channels."""
-        sounding = set(self.sounding(mics))
+        """The silent, the interrupted, the noisy and the duplicated among the mics' channels."""
+        dropouts = self._history.dropouts(mics)
+        steady = [number for number in mics if number not in dropouts]
+        loud = self._history.noisy(steady)  # beside these, sound mics may look silent
+        sounding = set(self.sounding([number for number in mics if number not in loud] or mics))
         silent = [number for number in mics if number not in sounding]
         findings = [self.silence(silent, mics)] if silent else []
+        findings += [_dropout(n, when, mics) for n, when in dropouts.items() if n in sounding]
+        noisy = self._history.noisy([number for number in steady if number in sounding])
+        findings += [_noise(number, excess_db, mics) for number, excess_db in noisy.items()]
         for group in self.copies([number for number in mics if number in sounding]):
             fix = "Check the routing, and that the device was opened with all its channels."
             message = f"{named(group)} carry the same signal. {fix}"
@@ -159,7 +168,8 @@ class ChannelMonitor:
     """Judges a stream as it passes, a second at a time, and warns of each fault once.
 
     A fault must last two seconds, so that a tap on one mic or a late start is none. Unless
-    `is_continuous`, only two seconds in each minute are judged after the first few with sound.
+    `is_continuous`, only two seconds in each minute are judged after the first few with sound,
+    and two more whenever a glance at a few samples shows that the mics' balance has changed.
     """
 
     def __init__(
@@ -167,10 +177,12 @@ class ChannelMonitor:
     ) -> None:
         self.findings: list[Finding] = []
         self._layout, self._mics = (channels, sample_rate_hz), tuple(mics)
-        self._is_continuous = is_continuous
+        self._is_continuous, self._columns = is_continuous, np.subtract(mics, 1)
         self._window_frames = min(round(_WINDOW_S * sample_rate_hz), 2**22 // channels)
         self._held: list[NDArray[np.floating[Any]]] = []
         self._frames = self._windows = 0
+        self._due_until, self._balance_db = _WINDOWS_AT_START, np.zeros(len(mics))
+        self._glance = np.zeros(len(mics))  # this window's energy, from a few of its samples
         self._previous: list[Finding] | None = None
         self._silence: Finding | None = None  # of every channel, so far
 
@@ -179,9 +191,11 @@ class ChannelMonitor:
         while len(block):
             room = self._window_frames - self._frames
             part, block = block[:room], block[room:]
-            is_due = self._windows < _WINDOWS_AT_START or self._windows % _WINDOWS_IN_A_ROUND < 2
+            is_due = self._windows < self._due_until or self._windows % _WINDOWS_IN_A_ROUND < 2
             if is_due or self._is_continuous:
                 self._held.append(part.copy())
+            steps = part[1::_GLANCE_STRIDE] - part[:-1:_GLANCE_STRIDE]
+            self._glance += np.square(steps, dtype=float).sum(axis=0)[self._columns]
             self._frames += len(part)
             if self._frames == self._window_frames:
                 self._end_window()
@@ -197,6 +211,7 @@ class ChannelMonitor:
 
     def _end_window(self) -> None:
         held, self._held, self._frames = self._held, [], 0
+        self._wake_on_change(is_judged=bool(held))
         if not held:
             self._windows, self._previous = self._windows + 1, None
             return
@@ -210,7 +225,9 @@ class ChannelMonitor:
             statistics.add(audio)
         has_spare = statistics.channels > len(self._mics)
         rotation = statistics.rotation(self._mics) if has_spare else None
-        findings = [*statistics.faults(self._mics), *filter(None, [rotation])]
+        # A dropout that lasts is a silent channel in the next windows.
+        findings = [each for each in statistics.faults(self._mics) if each.kind != "dropout"]
+        findings += filter(None, [rotation])
         before = _subjects(self._previous or [])
         for finding in findings:
             lasting = [number for number in finding.channels if (finding.kind, number) in before]
@@ -220,11 +237,36 @@ class ChannelMonitor:
                 self._report([finding])
         self._windows, self._previous = self._windows + 1, findings
 
+    def _wake_on_change(self, *, is_judged: bool) -> None:
+        levels_db, self._glance = to_db(self._glance) / 2, np.zeros_like(self._glance)
+        balance_db = np.maximum(levels_db - levels_db.max(), -_UNDER_LOUDEST_DB)
+        if is_judged:
+            self._balance_db = balance_db
+        elif np.abs(balance_db - self._balance_db).max() > _CHANGE_DB:
+            self._due_until = self._windows + 3
+
     def _report(self, findings: list[Finding]) -> None:
         for finding in findings:
             if not _subjects([finding]) <= _subjects(self.findings):
                 self.findings.append(finding)
                 warn(finding.message)
+
+
+def _dropout(number: int, when: Dropout, mics: Sequence[int]) -> Finding:
+    start, end = (f"{round(time_s or 0, 1):g} s" for time_s in when)
+    what = f"dies at {start}" if when.end_s is None else f"drops out from {start} to {end}"
+    fix = "Check its cable and its power, and record again."
+    message = f"{mics_named([number], mics)} {what}, while other mics have sound. {fix}"
+    return Finding("dropout", (number,), message)
+
+
+def _noise(number: int, excess_db: float, mics: Sequence[int]) -> Finding:
+    message = (
+        f"{mics_named([number], mics)} is noisy: in the pauses it is up to {excess_db:.0f} dB "
+        "louder than the other mics, and a beam passes that on. Check its cable and its power, "
+        "and keep wind and fans off it; or design without it."
+    )
+    return Finding("noisy", (number,), message)
 
 
 def _subjects(findings: Iterable[Finding]) -> set[tuple[str, int]]:
