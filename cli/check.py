@@ -58,7 +58,9 @@ def check(
     _print_channels(result)
     _print_verdict(result)
     if result.calibration:
-        _print_calibration(result.calibration, is_direction_known=expect_deg is not None)
+        _print_calibration(result.calibration)
+    else:
+        print(f"\nNo calibration to paste: {result.no_calibration}")
 
 
 def _print_channels(result: "CheckResult") -> None:
@@ -84,30 +86,33 @@ def _print_verdict(result: "CheckResult") -> None:
     if result.in_passband is not None:
         talker += ", in the passband" if result.in_passband else ", not in the passband"
     order = {True: "fits the delays", False: "does not fit", None: "cannot be told"}
-    print(f"\nLevel spread:   {result.level_spread_db:.1f} dB")
+    print(f"\nRead:           {_extent(result)}")
+    print(f"Level spread:   {result.level_spread_db:.1f} dB")
     print(f"Talker:         {talker}")
     print(f"Channel order:  {order[result.order_fits]}\n")
     for finding in result.findings:
         print(f"Finding: {finding.message}")
     if not result.findings:
-        print("No faults found.")
+        is_whole = result.order_fits and result.read_s == result.recording_s
+        print("No faults found." if is_whole else "No faults found in what could be checked.")
     for note in result.notes:
         print(f"Note: {note}")
 
 
-def _print_calibration(found: "CalibrationEstimate", *, is_direction_known: bool) -> None:
-    verdict = (
-        "Paste this into the spec, and the design will undo it:"
-        if found.is_significant
-        else "That is as large as the errors, so the table may do no good. Record in a drier room."
+def _extent(result: "CheckResult") -> str:
+    whole, read, searched = (
+        f"{round(seconds or 0, 1):g} s"
+        for seconds in (result.recording_s, result.read_s, result.searched_s)
     )
-    direction = (
-        "An error in --expect-deg becomes a slope in the delays."
-        if is_direction_known
-        else "Delays that look like a direction are left out, unless you give --expect-deg."
-    )
+    text = f"all {read}" if read == whole else f"the first {read}"
+    text += f" of {whole}" if result.recording_s and read != whole else ""
+    return text + f"; for the talker, the first {searched}" * (searched != read)
+
+
+def _print_calibration(found: "CalibrationEstimate") -> None:
     print(
         f"\nThe mics' own errors, to about ±{found.gain_uncertainty_db:.1f} dB and "
-        f"±{found.delay_uncertainty_us:.0f} µs. {verdict}\n\n{found.as_toml()}\n\n"
-        f"{direction}\nA talker who is nearer than the design expects adds errors too."
+        f"±{found.delay_uncertainty_us:.0f} µs. Paste this into the spec, in place of any such "
+        f"table, and the design will undo them:\n\n{found.as_toml()}\n\n"
+        "Delays that look like another direction are left out."
     )

@@ -12,9 +12,8 @@ from firbeam.core.dsp.bands import bins_in
 from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.dsp.stft import FRAME_S, Stft
 from firbeam.core.dsp.windows import hann
-from firbeam.core.sizes import gaps_m
 
-_BAND_HZ = (300, 7000)
+BAND_HZ = (300, 7000)
 _ONSETS = (24, 200)  # the fewest and the most to keep at each frequency
 _LAG_STEP_S = 8e-6
 _MOST_REFERENCES = 24  # channels that every other is correlated with
@@ -25,6 +24,7 @@ class OnsetSpectra:
     """At each frequency, the frames in which sound sets in, so that echoes are still weak."""
 
     values: Complexes  # (frequencies, channels, onsets)
+    before: Complexes  # the latest frames that share no samples with those
     hz: Floats
 
     @classmethod
@@ -32,7 +32,7 @@ class OnsetSpectra:
         """Of these columns of the audio. Each is transformed twice, to hold only one at a time."""
         stft = Stft(hann(2 * round(FRAME_S * sample_rate_hz / 2)))
         hz = stft.hz(sample_rate_hz)
-        band = bins_in(hz, (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * sample_rate_hz)))
+        band = bins_in(hz, (BAND_HZ[0], min(BAND_HZ[1], 0.45 * sample_rate_hz)))
 
         def transform(column: int) -> Complexes:
             return next(stft.of_blocks([audio[:, column, None]]))[:, band, 0].T
@@ -45,13 +45,16 @@ class OnsetSpectra:
         rise = power[:, 2:] / (power[:, :-2] + np.median(power, axis=1, keepdims=True) + 1e-30)
         count = np.clip(rise.shape[1] // 12, min(_ONSETS[0], rise.shape[1] // 3), _ONSETS[1])
         onsets = 2 + np.argsort(-rise, axis=1)[:, :count]
-        values = np.empty((len(onsets), len(columns), count), complex)
+        values = np.empty((2, len(onsets), len(columns), count), complex)
         for index, column in enumerate(columns):
-            values[:, index] = np.take_along_axis(transform(column), onsets, axis=1)
-        return cls(values, hz[band])
+            frames = np.array([onsets, onsets - 2])
+            values[:, :, index] = np.take_along_axis(transform(column)[None], frames, axis=2)
+        return cls(values[0], values[1], hz[band])
 
     def pick(self, channels: Indices, polarity: Floats | float = 1.0) -> Self:
-        return replace(self, values=self.values[:, channels] * np.reshape(polarity, (-1, 1)))
+        signs = np.reshape(polarity, (-1, 1))
+        values, before = (each[:, channels] * signs for each in (self.values, self.before))
+        return replace(self, values=values, before=before)
 
     @property
     def phasors(self) -> Complexes:
@@ -105,11 +108,6 @@ class Arrivals:
     def coherence(self) -> Floats:
         """Each channel's best correlation with another."""
         return np.asarray(self.correlations.max(axis=1))
-
-
-def longest_delay_s(positions_m: Floats, speed_of_sound_m_s: float) -> float:
-    """How far to search: beyond the stated array, in case the real one is larger."""
-    return 2 * float(gaps_m(positions_m).max()) / speed_of_sound_m_s + 3e-4
 
 
 def _polarity(peaks: Floats, references: Indices) -> Floats:

@@ -29,6 +29,7 @@ _DEVIATIONS_S = {3e-6: 0.3, 7e-6: 0.5, 14e-6: 0.2}  # of an array's delays, and 
 _ROTATED, _SWAPPED, _MIRRORED, _SLIPPED, _SHUFFLED = 0.2, 0.2, 0.2, 0.05, 0.05
 _MISPLACED = 0.01  # the talker was not where it was said to be
 _OTHER_GEOMETRY = 0.02
+_HOUSED = 0.05  # the order is right, and sound bends round a body
 _DEAD_MIC = 0.02
 _PROCESSED_MIC = 0.002  # that a channel which looks processed is a mic after all
 
@@ -83,6 +84,7 @@ class Posterior:
 
     wirings: dict[Wiring, float]  # the likeliest first
     likelihoods: dict[Wiring, float]  # their logarithms, with no prior
+    housed: float  # the probability of the given order in a housing
 
     @property
     def orders(self) -> dict[Order, float]:
@@ -118,10 +120,15 @@ def infer(delays: Delays, grid: TalkerGrid, given: Order | None, usual: Order) -
     misplaced = np.where(is_given, anywhere + math.log(_MISPLACED), -np.inf)
     scores = log_odds + np.logaddexp(as_expected, misplaced)
     best_channels = max(delays.log_odds(wiring.order) for wiring in wirings)
-    total = np.logaddexp.reduce([*scores, math.log(_OTHER_GEOMETRY) + best_channels])
+    housed = -np.inf
+    if given and grid.is_bare and Wiring(given) in log_priors:
+        fit = _log_likelihoods([Wiring(given)], delays, grid.housed())[0, 0]
+        housed = math.log(_HOUSED) + delays.log_odds(given) + fit
+    total = np.logaddexp.reduce([*scores, housed, math.log(_OTHER_GEOMETRY) + best_channels])
     return Posterior(
         {wirings[index]: float(np.exp(scores[index] - total)) for index in np.argsort(-scores)},
         dict(zip(wirings, as_expected.tolist(), strict=True)),
+        float(np.exp(housed - total)),
     )
 
 

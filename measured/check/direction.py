@@ -5,7 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firbeam.core.acoustics.propagation import Propagation, angles_deg, towards
+from firbeam.core.acoustics.measured_field import MeasuredField
+from firbeam.core.acoustics.propagation import (
+    Propagation,
+    all_angles_deg,
+    angles_deg,
+    apart_deg,
+    towards,
+)
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis import regions
@@ -14,17 +21,22 @@ from firbeam.core.dsp.fourier import unit_phasors
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import sectors_meet
+from firbeam.measured.check.talker_grid import measured_delays_s
 
 _TOP_HZ, _FREQUENCIES = 4000, 8  # lower for a large array, whose lobes the first grid would miss
 _ON_AXIS_DEG = 10  # counts as in a passband that is the look direction alone, or overhead
 _ELEVATION_SLACK_DEG = 45  # floor and ceiling blur the elevation
 
+_STEP_DEG = 2.0  # of the search on measured responses
+_DELAY_ERROR_S, _RISE_DEG = 10e-6, 25  # the usual error of a delay, and of the elevation
+_OTHER_SIDE_DEG = 40
+_AS_GOOD = 4  # in squared usual errors
 
-def locate(times_s: Floats, models: Sequence[Propagation], mics: Sequence[int]) -> Floats:
-    """The direction from which any of the models best fits the times of these mics."""
+
+def locate(times_s: Floats, models: Sequence[Propagation]) -> Floats:
+    """The direction from which any of the models best fits these times."""
     hz = np.linspace(0, min(_TOP_HZ, 1 / models[0].radius_s), _FREQUENCIES + 1)[1:]
-    heard = np.zeros((len(hz), models[0].delays_s(np.eye(3)).shape[1]), complex)
-    heard[:, mics] = unit_phasors(-2 * np.pi * np.outer(hz, times_s))
+    heard = unit_phasors(-2 * np.pi * np.outer(hz, times_s))
 
     def best(directions: Floats) -> Floats:
         powers = (SteeredPowers(matched_filters(each, hz, directions))(heard)[0] for each in models)
@@ -37,6 +49,26 @@ def locate(times_s: Floats, models: Sequence[Propagation], mics: Sequence[int]) 
         )
         found = best(nearby / np.linalg.norm(nearby, axis=1, keepdims=True))
     return found
+
+
+def locate_on_responses(
+    times_s: Floats, field: MeasuredField, mics: Sequence[int], likely: Floats
+) -> list[Floats]:
+    """The direction that fits these mics' times, and any far from it that fits about as well.
+
+    Two ears fit a whole cone. Of that, the elevation nearest `likely` is taken, and then its side.
+    """
+    likely_deg = angles_deg(likely)[1]
+    elevations_deg = np.arange(-90, 91, _STEP_DEG)[:, None]
+    directions = towards(np.arange(0, 360, _STEP_DEG), elevations_deg).reshape(-1, 3)
+    errors_s = measured_delays_s(field, directions)[:, list(mics)] - times_s
+    rise_deg = all_angles_deg(directions)[1] - likely_deg
+    costs = len(mics) * errors_s.var(axis=1) / _DELAY_ERROR_S**2 + (rise_deg / _RISE_DEG) ** 2
+    found = [costs.argmin()]
+    others = np.where(apart_deg(directions, directions[found[0]]) > _OTHER_SIDE_DEG, costs, np.inf)
+    if others.min() < costs.min() + _AS_GOOD:
+        found.append(others.argmin())
+    return sorted(directions[found], key=lambda direction: -direction @ likely)
 
 
 def mirror_images(found: Floats, positions_m: Floats, likely: Floats) -> list[Floats]:

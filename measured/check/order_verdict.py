@@ -12,10 +12,11 @@ from firbeam.core.audio.channels import as_option, counted, named, rotations
 from firbeam.measured.check.channel_order import Delays, Order, Posterior, Wiring, infer, swapped
 from firbeam.measured.check.talker_grid import TalkerGrid
 
-_SURE = 0.95
+_SURE, _LIKELY = 0.95, 0.5
 _WORTH_NAMING = 0.05
 _RULED_OUT = math.log(50)  # a swap that fits this much worse than the given order
 _PAIRS_TO_LIST = 6
+_WITNESSES = 6  # with fewer mics, some talker fits all but one in almost any order
 _AGAIN = "Record again from another angle"
 
 
@@ -63,6 +64,21 @@ def judge_order(
     if is_cure and probability > _SURE:
         is_slipped = posterior.wirings[wiring] > _SURE * probability
         return _cured(wiring if is_slipped else Wiring(best), delays, given, complaint)
+    if posterior.housed > _LIKELY:
+        message = (
+            f"{complaint} That fits mics in a housing, which sound takes longer to pass. If there "
+            "is one, design from a recording with --talker, or from measured [responses]. If not, "
+            "check the positions and the order."
+        )
+        return Verdict(False, findings=(Finding("geometry", (), message),))
+    if stray := _lone_misfit(delays, grid, given):
+        number, late_us = stray
+        message = (
+            f"{complaint} All fit but channel {number}, which is {abs(late_us):.0f} µs "
+            f"{'late' if late_us > 0 else 'early'}. Check that mic's position and channel. If they "
+            "are right, design from a recording with --talker, which learns its delay."
+        )
+        return Verdict(False, findings=(Finding("geometry", (number,), message),))
     rivals = [order for order in posterior.orders if order != given][:3] if is_cure else []
     rivals = [order for order in rivals if posterior.orders[order] > _WORTH_NAMING] or rivals[:1]
     if rivals:
@@ -73,10 +89,31 @@ def judge_order(
         )
         return Verdict(False, findings=(Finding("order", (), message),))
     fits_somewhere = grid.misfits_s(delays.of(Wiring(given))[0]).min() <= tolerance_s
-    fix = "Check the positions, their axes and units, and that one clock drives all mics."
+    fix = (
+        "Check the positions, their axes and units, and that one clock drives all mics. "
+        "For mics in a housing, design with --talker or [responses]."
+    )
     message = f"{complaint} No other order is likely. {fix}"
     kind = "direction" if fits_somewhere else "geometry"
     return Verdict(False, findings=(Finding(kind, (), message),))
+
+
+def _lone_misfit(delays: Delays, grid: TalkerGrid, given: Order) -> tuple[int, float] | None:
+    """The one channel without which the delays fit, and how many µs late it is."""
+    times_s, tolerance_s = delays.of(Wiring(given))[0], delays.tolerance_s(grid)
+    heard = np.flatnonzero(~np.isnan(times_s))
+    if len(heard) < _WITNESSES or len(delays.times_s) > 1:
+        return None
+    errors_s = times_s[heard] - grid.delays_s[grid.is_allowed][:, heard]
+    errors_s -= np.median(errors_s, axis=1, keepdims=True)
+    is_off = np.abs(errors_s) > tolerance_s
+    if is_off.sum(axis=1).min() != 1:
+        return None
+    fitting = np.flatnonzero(is_off.sum(axis=1) == 1)
+    if len(strays := np.flatnonzero(is_off[fitting].any(axis=0))) > 1:
+        return None
+    best = fitting[np.abs(errors_s[fitting]).sum(axis=1).argmin()]
+    return given[heard[strays[0]]], 1e6 * float(errors_s[best, strays[0]])
 
 
 def _cured(wiring: Wiring, delays: Delays, given: Order, complaint: str) -> Verdict:

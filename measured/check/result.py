@@ -35,7 +35,12 @@ class CheckResult:
     notes : tuple of str
         What could not be checked.
     calibration
-        Each mic's own `gain_db` and `delay_us`, for a spec's `[calibration]`.
+        Each mic's own `gain_db` and `delay_us`, for a spec's `[calibration]`. None whenever it
+        should not be pasted, and then `no_calibration` says why.
+    offsets_samples : tuple of int or None
+        If the channels are out of step, how much later than the first each mic's is.
+    recording_s, read_s, searched_s : float
+        Its length, how much of it each channel was judged on, and how much the talker was.
 
     Examples
     --------
@@ -60,6 +65,11 @@ class CheckResult:
     source_azimuths_deg: tuple[float, ...] = ()
     early_channels: tuple[int, ...] = ()
     unresolved_pairs: tuple[tuple[int, int], ...] = ()
+    no_calibration: str | None = None
+    offsets_samples: tuple[int | None, ...] | None = None
+    recording_s: float | None = None
+    read_s: float = 0.0
+    searched_s: float = 0.0
 
     __repr__ = brief
 

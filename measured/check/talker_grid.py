@@ -7,17 +7,22 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from firbeam.core.acoustics.propagation import SoundField, apart_deg, towards
+from firbeam.core.acoustics.measured_field import MeasuredField
+from firbeam.core.acoustics.propagation import SoundField, all_angles_deg, apart_deg, towards
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Floats
 from firbeam.core.mic_array import principal_axes
 
 EXPECTED_WITHIN_DEG = 20
 _LINE_ELEVATION_DEG = 30  # how far above or below the beam a line's talker is taken to be
+_ELEVATION_DEG = 60  # likewise for any other array
 _NEAREST_M = 0.3
 _STEP_S = 8e-6  # between neighbouring places, as far as memory allows
 _DIRECTIONS = 30_000
+_MEASURED_DIRECTIONS = 8000
+_MEASURED_ERROR_S = 6e-6  # a housing's delays vary with frequency, and so with the voice
 _MOST_NUMBERS = 2**22
+_BASS_SHARES = (0.1, 0.5, 1.0)  # how much a housing's delays are like those of its bass
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,13 @@ class Expectation:
         nearest = towards(self.azimuth_deg, np.degrees(np.arctan2(up, along)).clip(low, high))
         return apart_deg(nearest, directions)
 
+    def odds(self, directions: Floats, elevation_within_deg: float) -> list[Floats]:
+        """Each direction's share: of any talker, of the announced one, and of those allowed it."""
+        anywhere = _bell(all_angles_deg(directions)[1] - self.elevation_deg, 20) + 0.05
+        off_deg = self.off_deg(directions, elevation_within_deg)
+        expected = anywhere * (_bell(off_deg, 6) + 0.03 * _bell(off_deg, 13))
+        return [each / each.sum() for each in (anywhere, expected, off_deg <= EXPECTED_WITHIN_DEG)]
+
 
 @dataclass(frozen=True, eq=False)
 class TalkerGrid:
@@ -48,6 +60,7 @@ class TalkerGrid:
     expected: Floats  # likewise, for the talker that was announced
     is_allowed: NDArray[np.bool_]  # for that talker
     step_s: float  # the error that the grid itself may cause
+    is_bare: bool = True  # it takes the mics to be in free air
 
     @classmethod
     def of(cls, field: SoundField, expectation: Expectation) -> Self:
@@ -63,17 +76,23 @@ class TalkerGrid:
         coordinates = np.rint(directions @ axes[:dimensions].T / step).astype(int)
         cells = coordinates @ 1024 ** np.arange(dimensions)
         _, firsts, cell = np.unique(cells, return_index=True, return_inverse=True)
-        rise_deg = np.degrees(np.arcsin(directions[:, 2])) - expectation.elevation_deg
-        anywhere = _bell(rise_deg, 20) + 0.05
-        off_deg = expectation.off_deg(directions, _LINE_ELEVATION_DEG if dimensions == 1 else 60)
-        expected = anywhere * (_bell(off_deg, 6) + 0.03 * _bell(off_deg, 13))
+        reach_deg = _LINE_ELEVATION_DEG if dimensions == 1 else _ELEVATION_DEG
         counts = (
-            np.tile(np.bincount(cell, weights / weights.sum()), len(ranges_m)) / len(ranges_m)
-            for weights in (anywhere, expected, 1.0 * (off_deg <= EXPECTED_WITHIN_DEG))
+            np.tile(np.bincount(cell, weights), len(ranges_m)) / len(ranges_m)
+            for weights in expectation.odds(directions, reach_deg)
         )
         delays_s = [centred.at(each).delays_s(directions[firsts]) for each in ranges_m]
         anywhere, expected, allowed = counts
         return cls(np.vstack(delays_s), anywhere, expected, allowed > 0, step * radius_s / 2)
+
+    @classmethod
+    def of_responses(cls, field: MeasuredField, expectation: Expectation) -> Self:
+        count = min(_MEASURED_DIRECTIONS, _MOST_NUMBERS // field.responses.mics)
+        directions = even_directions(count)
+        anywhere, expected, allowed = expectation.odds(directions, _ELEVATION_DEG)
+        delays_s = measured_delays_s(field, directions)
+        step_s = float(np.abs(delays_s).max()) * (np.pi / count) ** 0.5 + _MEASURED_ERROR_S
+        return cls(delays_s, anywhere, expected, allowed > 0, step_s, is_bare=False)
 
     def thinned(self, count: int) -> Self:
         """About so many of them, for a first look."""
@@ -89,6 +108,26 @@ class TalkerGrid:
             step_s=self.step_s * stride**0.5,
         )
 
+    def housed(self) -> Self:
+        """The same places, if the mics are on a rigid body that the design does not know.
+
+        Bass takes half as long again to pass a sphere. Treble creeps round its far side in an arc.
+        """
+        radius_s = float(np.abs(self.delays_s).max())
+        behind = (self.delays_s / radius_s).clip(0, 1)
+        detour_s = radius_s * (np.arcsin(behind) - behind)
+        bodies = [self.delays_s * (1 + bass / 2) + detour_s * (1 - bass) for bass in _BASS_SHARES]
+        count = len(bodies)
+        return replace(
+            self,
+            delays_s=np.vstack(bodies),
+            anywhere=np.tile(self.anywhere, count) / count,
+            expected=np.tile(self.expected, count) / count,
+            is_allowed=np.tile(self.is_allowed, count),
+            step_s=1.5 * self.step_s,
+            is_bare=False,
+        )
+
     def misfits_s(self, times_s: Floats) -> Floats:
         """The worst mic's distance from its time at each place. A NaN is a mic that has none."""
         is_heard = ~np.isnan(times_s)
@@ -99,6 +138,14 @@ class TalkerGrid:
     def span_s(self) -> float:
         """The longest delay between two mics."""
         return float(np.ptp(self.delays_s, axis=1).max())
+
+
+def measured_delays_s(field: MeasuredField, directions: Floats) -> Floats:
+    """Above and below the measured elevations, they shrink as those of a flat array do."""
+    azimuth_deg, elevation_deg = all_angles_deg(directions)
+    nearest_deg = elevation_deg.clip(*field.coverage.elevation_deg)
+    shrinking = np.cos(np.radians(elevation_deg - nearest_deg))[:, None]
+    return np.asarray(field.delays_s(towards(azimuth_deg, nearest_deg)) * shrinking)
 
 
 def about_centre(field: SoundField) -> SoundField:

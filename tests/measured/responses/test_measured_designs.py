@@ -102,7 +102,7 @@ def test_the_file_stands_alone_and_runs_without_positions(beam, tmp_path):
         assert export(again, tmp_path / f"taps.{to}", to=to).paths[0].stat().st_size
     save_report(again, tmp_path / "page.html")
     assert "directivity over the ring" in (tmp_path / "page.html").read_text()
-    assert "need the mics' positions" in check_recording(again, take).notes[0]
+    assert check_recording(again, take).azimuth_deg == pytest.approx(50, abs=3)
     for simulate in (simulate_room, simulate_far_field):
         with pytest.raises(InputError, match="needs the mics' positions"):
             simulate(again)
