@@ -118,7 +118,8 @@ def write_recordings(beams):
         found = recorded(second, "an103", DATA / "cmu-line7/an103-headset.wav")
         gains = [each.bands.band_gain_db for each in (recorded(first, "an101"), found)]
         rows[name] = [*gains, level_range(found.bands.speech_level_db), found.stoi, found.estoi]
-    headings = ["Method", "Band gain, an101", "Band gain, an103", "Speech level", "STOI", "ESTOI"]
+    headings = ["Method", *(f"Loud-to-quiet gain, {take}" for take in ("an101", "an103"))]
+    headings += ["Speech level", "STOI", "ESTOI"]
     write_table(PAGE, "recordings", headings, rows, [1, 1, 0, 3, 3])
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from firbeam.cli.tables import figures_json, print_figures
 from firbeam.cli.terminal import print_json, print_table, print_warning, spinner
 from firbeam.core import Beamformer, FirbeamError
-from firbeam.core.analysis.tables import Table, cell, directivity_name, table
+from firbeam.core.analysis.tables import Table, cell, mean_directivity_name, table
 from firbeam.core.beamformer import spec_of
 from firbeam.core.spec import Spec
 from firbeam.design import Comparison, Headroom, compare, headroom
@@ -51,7 +51,7 @@ def _if_possible(work: Callable[[Beamformer], _Result], beamformer: Beamformer) 
 def _rival_table(spec: Spec, rivals: Comparison) -> Table:
     names = "This design", "Delay-and-sum", "Superdirective, at the same WNG floor"
     means_db = rivals.directivity_db, rivals.delay_and_sum_db, rivals.superdirective_db
-    return table({"": names, f"Mean {directivity_name(spec)}, dB": map(cell, means_db)})
+    return table({"": names, f"{mean_directivity_name(spec)}, dB": map(cell, means_db)})
 
 
 def _headroom_in_words(spec: Spec, bound: Headroom) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TypeAlias
 
-from firbeam.core.analysis.figures import Figures
+from firbeam.core.analysis.figures import Figures, delay_range_samples
 from firbeam.core.spec import Spec
 
 Table: TypeAlias = tuple[list[str], list[tuple[str, ...]]]  # headings and rows
@@ -61,6 +61,10 @@ def directivity_name(spec: Spec) -> str:
     return "directivity" if over == "sphere" else f"directivity over the {over}"
 
 
+def mean_directivity_name(spec: Spec) -> str:
+    return f"Mean {directivity_name(spec)} (linear frequency)"
+
+
 def as_html(spec: Spec, figures: Figures) -> str:
     """The limits and figures, in tables that a notebook styles."""
 
@@ -78,15 +82,19 @@ def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
     def db(value: float, digits: int = 3) -> str:
         return f"{cell(value, digits)} dB"
 
-    delay_ms = 1000 * figures.delay_samples / spec.sample_rate_hz
+    delay_ms = 1000 * spec.delay_samples / spec.sample_rate_hz
+    earliest, latest = delay_range_samples(figures.delay_samples, figures.delay_deviation_samples)
+    octaves = zip(figures.octaves_hz, figures.octave_directivity_db, strict=True)
     return {
-        f"Mean {directivity_name(spec)}": db(figures.directivity_db, 2),
+        mean_directivity_name(spec): db(figures.directivity_db, 2),
+        **{f"Directivity at {hz:g} Hz": db(each, 2) for hz, each in octaves},
         "Ripple": db(figures.ripple_db),
         **{f"Passband {n} loss": db(each) for n, each in enumerate(figures.loss_db, 1)},
         **{f"Stopband {n} attenuation": db(x) for n, x in enumerate(figures.attenuation_db, 1)},
         "Lowest white noise gain": db(figures.min_wng_db, 2),
         "Peak gain": db(figures.peak_gain_db, 2),
         "Peak noise gain": db(figures.peak_noise_gain_db, 2),
-        "Delay": f"{cell(figures.delay_samples, 3)} samples ({cell(delay_ms)} ms)",
+        "Nominal delay": f"{spec.delay_samples:g} samples ({cell(delay_ms)} ms)",
+        "Passband group delay": f"{cell(earliest)} to {cell(latest)} samples",
         "Delay deviation": f"{round(figures.delay_deviation_samples, 9):.3g} samples",
     }
