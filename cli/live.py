@@ -11,6 +11,7 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import flag, option
+from firbeam.cli.stages import Stages, with_stages
 from firbeam.cli.terminal import print_json, print_note, print_table
 
 app = typer.Typer()
@@ -35,6 +36,7 @@ def devices(as_json: options.Json = False) -> None:
 @app.command(
     epilog="Example: firbeam live speech.json --input uma --output default --record beam.wav"
 )
+@with_stages
 def live(
     design: options.DesignOrBank,
     input: Annotated[str, option("DEVICE", "The array: an index, or part of a name.")],
@@ -54,13 +56,9 @@ def live(
     ] = None,
     channels: options.Channels = None,
     more_designs: options.MoreDesigns = None,
-    adapt: options.Adapt = False,
-    adapt_seconds: options.AdaptSeconds = None,
-    dereverb: options.Dereverb = False,
-    follow: options.Follow = False,
+    *,
+    stages: Stages,
     track: options.Track = None,
-    post_filter: options.PostFilter = False,
-    post_filter_db: options.PostFilterDb = None,
     gain_db: options.Gain = 0.0,
     watch: Annotated[bool, flag("--watch", "Crossfade to a design when its file changes.")] = False,
     device_rate: Annotated[int | None, option("HZ", "Open the device at this rate.")] = None,
@@ -98,14 +96,9 @@ def live(
         buffer_ms=buffer_ms,
         seconds=seconds,
         watch=designs if watch else None,
-        adapt=adapt,
-        adapt_s=adapt_seconds,
-        dereverb=dereverb,
-        follow=follow,
         track=track,
-        post_filter=post_filter,
-        post_filter_db=post_filter_db,
         gain_db=gain_db,
+        **stages,
     )
     if run.sample_rate_hz != beams[0].sample_rate_hz:
         print_note(

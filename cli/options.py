@@ -47,20 +47,8 @@ Raw = Annotated[
 RawRate = Annotated[int | None, option("HZ", "The raw input's rate.")]
 RawChannels = Annotated[int | None, option("N", "The raw input's channel count.")]
 
-# The chain's stages
-Adapt = Annotated[
-    bool, flag("--adapt", "Go on learning the mics, the talker and the noise. Adds 32 ms.")
-]
-AdaptSeconds = Annotated[float | None, option("S", "How long --adapt remembers.  [default: 3]")]
-Dereverb = Annotated[bool, flag("--dereverb", "Take out late reverberation, in the same 32 ms.")]
-Follow = Annotated[bool, flag("--follow", "Pass only the beam that points at whoever is speaking.")]
+# The chain. Its stages are in stages.py
 Track = Annotated[Path | None, option("FILE", "Write the directions followed, as CSV.")]
-PostFilter = Annotated[
-    bool, flag("--post-filter", "Turn down what is not the talker, in the same 32 ms.")
-]
-PostFilterDb = Annotated[
-    float | None, option("DB", "The most that the post-filter turns down.  [default: 10]")
-]
 Gain = Annotated[float, option("DB", "The gain of the output.")]
 
 # Simulations

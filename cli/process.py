@@ -6,12 +6,14 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import argument, flag, option, output_option
+from firbeam.cli.stages import Stages, with_stages
 from firbeam.cli.terminal import progress_bar
 
 app = typer.Typer()
 
 
 @app.command(epilog="Example: firbeam process speech.json mix.wav -o beam.wav")
+@with_stages
 def process(
     design: options.DesignOrBank,
     inputs: Annotated[
@@ -20,13 +22,9 @@ def process(
     output: Annotated[str, output_option("FILE", "A WAV or FLAC file, or - for a pipe.")],
     channels: options.Channels = None,
     more_designs: options.MoreDesigns = None,
-    adapt: options.Adapt = False,
-    adapt_seconds: options.AdaptSeconds = None,
-    dereverb: options.Dereverb = False,
-    follow: options.Follow = False,
+    *,
+    stages: Stages,
     track: options.Track = None,
-    post_filter: options.PostFilter = False,
-    post_filter_db: options.PostFilterDb = None,
     gain_db: options.Gain = 0.0,
     align: Annotated[bool, flag("--align", "Remove the whole samples of the delay.")] = False,
     encoding: Annotated[
@@ -58,12 +56,7 @@ def process(
             raw_rate_hz=raw_rate,
             raw_channels=raw_channels,
             progress=progress,
-            adapt=adapt,
-            adapt_s=adapt_seconds,
-            dereverb=dereverb,
-            follow=follow,
             track=track,
-            post_filter=post_filter,
-            post_filter_db=post_filter_db,
             gain_db=gain_db,
+            **stages,
         )

@@ -8,6 +8,7 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import option, output_option
+from firbeam.cli.stages import Stages, with_stages
 from firbeam.cli.terminal import progress_bar
 
 app = typer.Typer()
@@ -17,6 +18,7 @@ app = typer.Typer()
     epilog="Example: firbeam simulate room speech.json --target me.wav --interferer tv.wav@30 "
     "--rt60 0.4 -o room"
 )
+@with_stages
 def room(
     designs: options.Designs,
     scene: Annotated[
@@ -35,12 +37,8 @@ def room(
             "synthetic voice, and @FILE gives measured impulse responses in place of the room.",
         ),
     ] = None,
-    adapt: options.Adapt = False,
-    adapt_seconds: options.AdaptSeconds = None,
-    dereverb: options.Dereverb = False,
-    follow: options.Follow = False,
-    post_filter: options.PostFilter = False,
-    post_filter_db: options.PostFilterDb = None,
+    *,
+    stages: Stages,
     channels: Annotated[
         str | None, option("LIST", "The mics' channels in measured responses, as in 2-5.")
     ] = None,
@@ -78,7 +76,7 @@ def room(
     from firbeam.core import Beamformer
 
     beamformers: Mapping[str, Beamformer | list[Beamformer]]
-    if follow:  # each folder is one bank
+    if stages["follow"]:  # each folder is one bank
         beamformers = {name: read_designs([path])[1] for name, path in batch.named(designs).items()}
     else:
         beamformers = batch.load_designs(designs, None)
@@ -109,15 +107,10 @@ def room(
         rows = simulate_rooms(
             list(beamformers.values()),
             scenes.values(),
-            adapt=adapt,
-            adapt_s=adapt_seconds,
-            dereverb=dereverb,
-            follow=follow,
-            post_filter=post_filter,
-            post_filter_db=post_filter_db,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            **stages,
         )
     records = []
     for scene_name, row in zip(scenes, rows, strict=True):
