@@ -2,6 +2,7 @@
 
 from firbeam.core.audio.files import read_audio, write_audio
 from firbeam.runtime.chain import Chain
+from firbeam.runtime.events import Event
 from firbeam.runtime.export import Exported, export
 from firbeam.runtime.live import Device, LiveBeam, LiveStatus, devices
 from firbeam.runtime.offline import process_file
@@ -11,6 +12,7 @@ from firbeam.runtime.track import Switch
 __all__ = [
     "Chain",
     "Device",
+    "Event",
     "Exported",
     "LiveBeam",
     "LiveStatus",

@@ -1,6 +1,6 @@
 """The signal path that files, pipes, live audio and simulations share.
 
-    channels → rate → echo → dereverb → beams, fixed or adaptive → choice → post-filter → gain
+    channels → rate → echo → dereverb → beams, fixed or adaptive → choice → post-filter → gain → AGC
 
 The source picks the channels as it reads them. The rate and the gain are folded into the taps.
 The stages vary in time, and share one frame of spectra: see `stages/frame.py`.
@@ -8,8 +8,8 @@ The stages vary in time, and share one frame of spectra: see `stages/frame.py`.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import TypedDict
+from numbers import Real
+from typing import TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,21 +17,24 @@ from numpy.typing import ArrayLike
 from firbeam.core import Beamformer, InputError
 from firbeam.core.audio.files import checked_rate
 from firbeam.core.audio.pcm import silence_non_finite
-from firbeam.core.dsp.decibels import from_db
-from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.convolution.methods import Samples
-from firbeam.runtime.device_rate import at_rate
+from firbeam.runtime.events import Event
 from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
 from firbeam.runtime.stages.adaptive import MEMORY_S
+from firbeam.runtime.stages.beams import Beams
 from firbeam.runtime.stages.choice import Choice
-from firbeam.runtime.stages.echo import Echo
-from firbeam.runtime.stages.frame import frame_hz
+from firbeam.runtime.stages.dereverb import Dereverb
+from firbeam.runtime.stages.frame import Stage
+from firbeam.runtime.stages.level import AGC_DB, Level
 from firbeam.runtime.stages.loop import StageLoop
-from firbeam.runtime.stages.overhead import overhead_beams
-from firbeam.runtime.stages.settings import MOST_DB, StageSettings
+from firbeam.runtime.stages.reporter import Reporter
+from firbeam.runtime.stages.settings import StageSettings
+from firbeam.runtime.stages.speech import Speech
 from firbeam.runtime.track import Switch
 
 POST_FILTER_DB = 10.0
+
+_Kind = TypeVar("_Kind", bound=Stage)
 
 
 class Options(TypedDict, total=False):
@@ -44,6 +47,9 @@ class Options(TypedDict, total=False):
     post_filter: bool
     post_filter_db: float | None
     gain_db: float
+    agc: bool
+    agc_db: float | None
+    events: bool
 
 
 class Chain:
@@ -72,11 +78,18 @@ class Chain:
     post_filter_db
         The most that it turns down, 10 dB by default. Giving this turns it on.
     gain_db
-        The gain of the output.
+        The gain of the output. It comes before the AGC.
+    agc
+        Bring speech to a steady level, with a limiter.
+    agc_db
+        That level, -23 dBFS by default. Giving this turns it on.
+    events
+        Note when speech starts and ends, and its direction, for `events`. The audio stays the same.
     sample_rate_hz
         The rate of the blocks, if it is not the design's. The taps are interpolated to it.
     align
-        Give all beams the same whole samples of delay. Every stage but `echo` does.
+        Give all beams the same whole samples of delay. Every stage but echo, events and the AGC
+        does.
 
     Attributes
     ----------
@@ -112,53 +125,44 @@ class Chain:
         post_filter: bool = False,
         post_filter_db: float | None = None,
         gain_db: float = 0.0,
+        agc: bool = False,
+        agc_db: float | None = None,
+        events: bool = False,
         sample_rate_hz: int | None = None,
         align: bool = False,
     ) -> None:
-        designs = as_beams(beamformer)
-        depth_db = POST_FILTER_DB if post_filter and post_filter_db is None else post_filter_db
-        memory_s = MEMORY_S if adapt and adapt_s is None else adapt_s
-        wanted = StageSettings(memory_s, dereverb, follow, depth_db, echo, echo_tail_ms)
-        wanted.check(designs)
-        if not abs(gain_db) <= MOST_DB:
-            raise InputError(f"The gain cannot be {gain_db:g} dB. Give -{MOST_DB} to {MOST_DB}.")
-        self.sample_rate_hz = rate_hz = checked_rate(sample_rate_hz or designs[0].sample_rate_hz)
-        self.mics, self.channels = designs[0].mics, 1 if follow else len(designs)
-        self.echo = int(echo)
+        given = as_beams(beamformer)
+        self._wanted = wanted = StageSettings(
+            echo=echo,
+            echo_tail_ms=echo_tail_ms,
+            dereverb=dereverb,
+            follow=follow,
+            events=events,
+            memory_s=MEMORY_S if adapt and adapt_s is None else adapt_s,
+            depth_db=POST_FILTER_DB if post_filter and post_filter_db is None else post_filter_db,
+            gain_db=gain_db,
+            level_db=AGC_DB if agc and agc_db is None else agc_db,
+        )
+        self.sample_rate_hz = checked_rate(sample_rate_hz or given[0].sample_rate_hz)
+        self._beams = beams = wanted.beams(given, self.sample_rate_hz, align=align)
+        self.mics, self.channels, self.echo = beams.mics, beams.channels, int(echo)
         self._column = 0 if follow or isinstance(beamformer, Beamformer) else slice(None)
 
-        bank = designs if follow else ()
-        designs = (*designs, *overhead_beams(bank))
-        beams = [at_rate(design, rate_hz) for design in designs]
-        if align or set(wanted.names) - {Echo.name}:
-            beams = _aligned(beams)
-        if gain_db:
-            beams = [replace(beam, taps=beam.taps * from_db(gain_db)) for beam in beams]
-        filters = max(beam.delay_samples for beam in beams)
+        stages = wanted.stages(beams)
+        self._path = _path_of(beams, stages)
+        self._choice, self._level = _one(Choice, stages), _one(Level, stages)
+        self._speech, self._reporter = _one(Speech, stages), _one(Reporter, stages)
+        # The stages work in float32 and silence NaNs, but events alone must change no sample.
+        is_only_listening = set(stages) == {self._speech, self._reporter}
+        self._exact = Processor(beams.running) if is_only_listening else None
+        self._twin: Processor | StageLoop | None = None
 
-        self._path: Processor | StageLoop
-        self._choice, added = None, 0
-        if wanted.names:
-            hz = frame_hz(designs[0], rate_hz)
-            with one_blas_thread():
-                stages = wanted.built(designs, beams, hz, bank)
-            self._path = StageLoop(beams, stages, hz, self.channels)
-            self._choice = next((each for each in stages if isinstance(each, Choice)), None)
-            added = self._path.delay_samples
-        else:
-            self._path = Processor(beams)
-
-        self.delay_samples = filters + added
-        self.memory_samples = max(beam.length for beam in beams) + 2 * added
-        beams_ms = 1000 * max(each.delay_samples for each in designs) / designs[0].sample_rate_hz
-        self.delays_ms = {"beams": beams_ms}
-        if rate_hz != designs[0].sample_rate_hz:
-            self.delays_ms = {"rate": 1000 * filters / rate_hz - beams_ms} | self.delays_ms
-        self.delays_ms |= dict.fromkeys(wanted.names, 0.0)
-        if added:  # the first stage that needs the frame bears its delay for all
-            first = next(name for name in wanted.names if name not in (Echo.name, Choice.name))
-            self.delays_ms[first] = 1000 * added / rate_hz
-        self.delays_ms |= {"gain": 0.0} if gain_db else {}
+        added = self._added_samples(stages)
+        self.delays_ms = beams.delays_ms | {
+            name: 1000 * samples / self.sample_rate_hz for name, samples in added.items()
+        }
+        self.delay_samples = beams.delay_samples + sum(added.values())
+        self.memory_samples = max(beam.length for beam in beams.running) + 2 * sum(added.values())
 
     @property
     def track(self) -> list[Switch]:
@@ -213,14 +217,77 @@ class Chain:
         out = np.empty((len(audio), self.channels), np.float32 if is_single else float)
         for start in range(0, len(audio), self._path.capacity):
             part = slice(start, start + self._path.capacity)
-            out[part] = self._path.advance(
-                audio[part], None if steering is None else steering[part]
-            )
-        return out[:, self._column]
+            side = None if steering is None else steering[part]
+            if self._level and (side is not None or self._twin):
+                self._level.steering = self._unlevelled(audio[part] if side is None else side)
+            out[part] = self._path.advance(audio[part], side)
+        return (self._exact.process(block) if self._exact else out)[:, self._column]
+
+    def events(self, *, end: bool = False) -> list[Event]:
+        """Take the events since the last call, oldest first. Any thread may.
+
+        Parameters
+        ----------
+        end
+            The audio has stopped for good, so speech that is still open gets its "silence".
+        """
+        if not self._reporter:
+            raise InputError("This chain gives no events. Make it with events=True.")
+        if end:
+            self._reporter.end_speech()
+        return self._reporter.drained()
+
+    def lock(self, look_deg: float | None = None) -> None:
+        """Stop following until `unlock`. Any thread may.
+
+        Parameters
+        ----------
+        look_deg
+            Crossfade to the beam that is nearest to this azimuth. Without it, hold the present one.
+        """
+        if look_deg is not None and not (isinstance(look_deg, Real) and math.isfinite(look_deg)):
+            raise InputError(f"Cannot lock on {look_deg!r}. Give an azimuth in degrees, or None.")
+        self._following().lock(look_deg)
+
+    def unlock(self) -> None:
+        """Follow the talker again. Any thread may."""
+        self._following().unlock()
 
     def reset(self) -> None:
-        """Forget all audio so far, and all that the stages have learned from it."""
+        """Forget all audio so far, and all that the stages have learned from it. It unlocks."""
         self._path.reset()
+        self._twin = None
+        if self._exact:
+            self._exact.reset()
+
+    def _following(self) -> Choice:
+        if not self._choice:
+            raise InputError(
+                "Only a beam that follows the talker can be locked. Give a bank, and follow=True."
+            )
+        return self._choice
+
+    def _added_samples(self, stages: Sequence[Stage]) -> dict[str, int]:
+        """The delay of each step after the beams. The first that needs the frame bears it."""
+        added: dict[str, int] = {}
+        frame = self._path.delay_samples if isinstance(self._path, StageLoop) else 0
+        for stage in stages:
+            if stage.changes_frame and frame:
+                # An adaptive beam dereverberates in its own solve, so that may have no stage.
+                added[Dereverb.name if self._wanted.dereverb else stage.name], frame = frame, 0
+            if stage not in (self._speech, self._level):
+                added.setdefault(stage.name, 0)
+        added |= {"gain": 0} if self._wanted.gain_db else {}
+        return added | ({Level.name: self._level.delay_samples} if self._level else {})
+
+    def _unlevelled(self, side_chain: Samples) -> Samples:
+        """What the AGC would be given, if the side chain were the block."""
+        if not self._twin:
+            stages = self._wanted._replace(events=False, level_db=None).stages(self._beams)
+            self._twin = _path_of(self._beams, stages)
+            if self._choice and (choice := _one(Choice, stages)):
+                choice.share_lock(self._choice)
+        return _step_of(self._twin)[0](side_chain)
 
     def _joined(self, block: ArrayLike, playback: ArrayLike | None) -> Samples:
         """Both in float32, with silence for any NaN, which the stages would remember for ever."""
@@ -241,8 +308,7 @@ def inner_step(chain: Chain) -> tuple[Callable[[Samples], Samples], int]:
     Its block holds the mics and then any playback. Its result has shape (frames, channels), and
     lasts until the next call.
     """
-    path = chain._path
-    return unchecked(path) if isinstance(path, Processor) else (path.advance, path.capacity)
+    return _step_of(chain._path)
 
 
 def echo_problem(chain: Chain) -> str | None:
@@ -252,11 +318,31 @@ def echo_problem(chain: Chain) -> str | None:
 
 
 def take_over(new: Chain, old: Chain) -> None:
-    """Start a fresh chain on another's clock, and on the beam that it follows."""
+    """Start a fresh chain on another's clock, with its beam, its lock, its events and its gain."""
     if isinstance(new._path, StageLoop) and isinstance(old._path, StageLoop):
         new._path.samples = old._path.samples
         if new._choice and old._choice:
             new._choice.take_over(old._choice, old._path.frame.time_s)
+        if new._speech and old._speech:
+            new._speech.take_over(old._speech)
+        if new._reporter and old._reporter:
+            new._reporter.take_over(old._reporter)
+        if new._level and old._level:
+            new._level.take_over(old._level)
+
+
+def _path_of(beams: Beams, stages: Sequence[Stage]) -> Processor | StageLoop:
+    if not stages:
+        return Processor(beams.running)
+    return StageLoop(beams.running, stages, beams.hz, beams.channels)
+
+
+def _step_of(path: Processor | StageLoop) -> tuple[Callable[[Samples], Samples], int]:
+    return unchecked(path) if isinstance(path, Processor) else (path.advance, path.capacity)
+
+
+def _one(kind: type[_Kind], stages: Sequence[Stage]) -> _Kind | None:
+    return next((stage for stage in stages if isinstance(stage, kind)), None)
 
 
 def _checked_playback(playback: ArrayLike | None, channels: int) -> Samples:
@@ -280,13 +366,3 @@ def _check_frames(name: str, audio: Samples, block: Samples) -> None:
         raise InputError(
             f"{name} has {len(audio)} frames for a block of {len(block)}. Make them equal."
         )
-
-
-def _aligned(beams: Sequence[Beamformer]) -> list[Beamformer]:
-    """The beams, delayed where needed to have the same whole samples of delay."""
-    own = [math.floor(beam.delay_samples) for beam in beams]
-    lates = [max(0, *own) - each for each in own]
-    return [
-        replace(b, taps=np.pad(b.taps, ((0, 0), (late, 0))), delay_samples=b.delay_samples + late)
-        for b, late in zip(beams, lates, strict=True)
-    ]

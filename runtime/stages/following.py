@@ -18,15 +18,9 @@ from firbeam.core.beamformer import spec_of
 from firbeam.core.dsp.covariance import TINY, whitener
 from firbeam.core.dsp.direction import SteeredPowers, matched_filters
 from firbeam.runtime.stages.frame import HOP_S, speech_bins
+from firbeam.runtime.stages.onsets import Onsets
 
 _LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
-
-_RECENT_S = 0.1
-_OVER_RECENT = 5.0  # 7 dB: steady noise rises this far by chance in about 1% of the bins
-_OVER_FLOOR = 13.0  # 11 dB, since the floor lies under the mean of a steady noise
-_FLOOR_SPANS, _SPAN_FRAMES = 4, 24  # the floor is the lowest recent level in about 1.5 s
-_SETTLING_FRAMES = 10
-_MOST_OVER = 1e6  # 60 dB: a burst of corrupt samples would otherwise take seconds to fade
 
 _QUORUM = 0.02  # the share of the bins that must vote for a frame to count,
 _FULL_VOTE = 0.07  # and for it to count in full
@@ -55,7 +49,7 @@ class Follower:
             for beam in beams
         ]
         self._powers = SteeredPowers(white, np.concatenate(talkers, axis=1))
-        self._onsets = _Onsets(len(hz))
+        self._onsets = Onsets(len(hz))
         self._level, self._weights, self._peak, self._fallen = np.zeros((4, self._onsets.bins))
         self._has_fallen = np.zeros(self._onsets.bins, bool)
         self._fits = np.zeros((len(beams), talkers[0].shape[1]))
@@ -64,7 +58,7 @@ class Follower:
         self.reset()
 
     def reset(self) -> None:
-        self._onsets = _Onsets(self._onsets.bins)
+        self._onsets = Onsets(self._onsets.bins)
         self._lead.fill(0)
         self.beam = self._trusted = self._trial_frames = 0
         self._loudest = 0.0  # the power of the strongest onset of late
@@ -130,38 +124,6 @@ class Follower:
         if np.count_nonzero(self._has_fallen) > _FULL_VOTE * len(recent):
             self._trusted = self.beam
         return self.beam != self._trusted and self._trial_frames > _TRIAL_FRAMES
-
-
-class _Onsets:
-    """Finds the bins that stand above both their recent level and their noise floor."""
-
-    def __init__(self, bins: int) -> None:
-        self.bins, self._frames = bins, 0
-        self.recent, self._threshold, self._scratch = np.zeros((3, bins))
-        self._minima = np.zeros((_FLOOR_SPANS, bins))
-        self._is_onset = np.zeros(bins, bool)
-
-    def update(self, level: Floats) -> NDArray[np.bool_]:
-        threshold = self._minima.min(axis=0, out=self._threshold)
-        threshold *= _OVER_FLOOR
-        np.maximum(threshold, np.multiply(self.recent, _OVER_RECENT, self._scratch), out=threshold)
-        np.greater(level, threshold, self._is_onset)
-
-        self._frames += 1
-        change = np.subtract(level, self.recent, self._scratch)
-        change *= max(1 - math.exp(-HOP_S / _RECENT_S), 1 / self._frames)
-        self.recent += change
-        np.minimum(self.recent, np.multiply(level, _MOST_OVER, self._scratch), out=self.recent)
-        span, into_span = divmod(self._frames, _SPAN_FRAMES)
-        lowest = self._minima[span % _FLOOR_SPANS]
-        np.minimum(lowest if into_span else self.recent, self.recent, out=lowest)
-        if self._frames <= _SETTLING_FRAMES:  # what sounds at the start has not just begun
-            self.accept_as_noise()
-            self._is_onset.fill(False)
-        return self._is_onset
-
-    def accept_as_noise(self) -> None:
-        self._minima[...] = self.recent
 
 
 def _directions(beam: Beamformer, bank: Sequence[Beamformer]) -> Floats:

@@ -60,6 +60,9 @@ class Stage(ABC):
         """Work on the FIR beams within one hop, with no delay. It lasts until the next call."""
         return beams
 
+    def finish(self, out: Samples) -> None:  # noqa: B027
+        """The last stage may work in place on the output within one hop, before its `update`."""
+
 
 def frame_stft(sample_rate_hz: int) -> Stft:
     """Hops of `HOP_S`, or of the next length whose FFT is quick."""

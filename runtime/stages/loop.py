@@ -30,6 +30,7 @@ class StageLoop:
         self, beams: Sequence[Beamformer], stages: Sequence[Stage], hz: Floats, channels: int
     ) -> None:
         self._rate_hz, self._delay = beams[0].sample_rate_hz, math.floor(beams[0].delay_samples)
+        self._delay = max(self._delay, 0)
         self._stages = sorted(stages, key=lambda stage: _PLACES.index(stage.place))
         self.echo = next((stage for stage in stages if isinstance(stage, Echo)), None)
         changed = {stage.place for stage in stages if stage.changes_frame}
@@ -85,6 +86,7 @@ class StageLoop:
             part = slice(done, done := min(done + self._hop - filled, len(mics)))
             audio = self._synthesis.ready[filled : filled + done - part.start]
             out[part] = audio if beams is None else self._filtered(beams[part], audio)
+            self._stages[-1].finish(out[part])
             self.samples += len(audio)
             if self._traced:
                 self._traced.push(mics[part])

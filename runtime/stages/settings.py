@@ -1,23 +1,28 @@
 """Which stages are wanted, whether they can run, and how they are put together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
-from firbeam.core.aliases import Floats
 from firbeam.core.audio.channels import counted
 from firbeam.core.bank import check_bank, gaps_deg, look_deg
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
+from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
+from firbeam.runtime.stages.beams import Beams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.echo import TAIL_MS, Echo
 from firbeam.runtime.stages.frame import HOP_S, Stage, frame_stft, speech_bins
+from firbeam.runtime.stages.level import Level
+from firbeam.runtime.stages.locator import Locator
 from firbeam.runtime.stages.post_filter import NoiseEstimator, PostFilter
+from firbeam.runtime.stages.reporter import Reporter
+from firbeam.runtime.stages.speech import Speech
 
-MOST_DB = 60
-
+_MOST_DB = 60
+_LEVEL_DB = (-60, -6)  # any louder, and the limiter would do all the work
 _MEMORY_S = (0.5, 600)
 _TAIL_MS = (16, 1000)
 _MOST_PLAYBACK = 2
@@ -25,88 +30,95 @@ _MOST_NUMBERS = 2**23  # beams × bins × mics²; adapting holds about 100 bytes
 
 
 class StageSettings(NamedTuple):
-    memory_s: float | None  # of the adaptive beam, if there is one
-    dereverb: bool
-    follow: bool
-    depth_db: float | None  # of the post-filter, if there is one
     echo: int  # how many playback channels there are
     echo_tail_ms: float | None
+    dereverb: bool
+    follow: bool
+    events: bool
+    memory_s: float | None  # of the adaptive beam, if there is one
+    depth_db: float | None  # of the post-filter, if there is one
+    gain_db: float
+    level_db: float | None  # of the AGC, if there is one
+
+    def beams(self, given: Sequence[Beamformer], rate_hz: int, *, align: bool) -> Beams:
+        """Or an `InputError`, if these settings cannot run on these designs."""
+        self._check_echo()
+        self._check_ranges()
+        self._check_designs(given)
+        align = align or self._needs_looks or self.dereverb
+        beams = Beams.of(given, rate_hz, self.gain_db, follow=self.follow, align=align)
+        self._check_memory(beams.designs)
+        return beams
+
+    def stages(self, beams: Beams) -> list[Stage]:
+        """Fresh ones, in the order of the chain."""
+        with one_blas_thread():
+            return list(self._stages(beams))
+
+    def _stages(self, beams: Beams) -> Iterator[Stage]:
+        bank, designs, running = beams
+        if self.echo:
+            yield Echo(beams.mics, int(self.echo), beams.rate_hz, self.echo_tail_ms or TAIL_MS)
+        if self.dereverb and self.memory_s is None:
+            yield Dereverb(len(beams.hz), beams.mics)
+        if self.memory_s is not None:
+            yield AdaptiveBeams(designs, running, beams.hz, bank, self.memory_s, self.dereverb)
+        if self.follow:
+            yield Choice(designs, bank, beams.hz, frame_stft(beams.rate_hz).hop)
+        if self.events or self.level_db is not None:
+            band = slice(6, 116)
+            yield (speech := Speech(band, len(beams.hz[band]), beams.mics))
+        if self.events:
+            is_located = beams.mics > 1 and (designs[0].spec or designs[0].array.is_placed)
+            yield Reporter(speech, Locator(designs[0], beams.hz[band]) if is_located else None)
+        if self.depth_db is not None:
+            fixed = zip(designs, running, strict=True) if self.memory_s is None else ()
+            estimators = [NoiseEstimator(*pair, beams.hz, bank) for pair in fixed]
+            bins = speech_bins(designs[0], beams.hz)
+            yield PostFilter(estimators, beams.hz, bins, beams.channels, self.depth_db)
+        if self.level_db is not None:
+            yield Level(speech, self.level_db, beams.channels, beams.rate_hz)
 
     @property
-    def names(self) -> list[str]:
-        """In the order of the chain."""
-        wanted = {
-            Echo.name: bool(self.echo),
-            Dereverb.name: self.dereverb,
-            AdaptiveBeams.name: self.memory_s is not None,
-            Choice.name: self.follow,
-            PostFilter.name: self.depth_db is not None,
-        }
-        return [name for name, is_wanted in wanted.items() if is_wanted]
+    def _needs_looks(self) -> bool:
+        return self.follow or self.memory_s is not None or self.depth_db is not None
 
-    def check(self, designs: Sequence[Beamformer]) -> None:
-        memory_s, dereverb, follow, depth_db, *_ = self
-        self._check_echo()
-        if depth_db is not None and not 0 <= depth_db <= MOST_DB:
-            raise InputError(
-                f"The post-filter cannot turn noise down by {depth_db:g} dB. Give 0 to {MOST_DB}."
-            )
-        if memory_s is not None and not _MEMORY_S[0] <= memory_s <= _MEMORY_S[1]:
-            raise InputError(
-                f"The beam cannot adapt over {memory_s:g} s. Give {_MEMORY_S[0]} to {_MEMORY_S[1]}."
-            )
-        if follow and len(designs) == 1:
+    def _check_ranges(self) -> None:
+        for value, (low, high), refusal in (
+            (self.depth_db, (0, _MOST_DB), "The post-filter cannot turn noise down by {:g} dB"),
+            (self.memory_s, _MEMORY_S, "The beam cannot adapt over {:g} s"),
+            (self.gain_db, (-_MOST_DB, _MOST_DB), "The gain cannot be {:g} dB"),
+            (self.level_db, _LEVEL_DB, "Speech cannot be brought to {:g} dBFS"),
+        ):
+            if value is not None and not low <= value <= high:
+                raise InputError(f"{refusal.format(value)}. Give {low} to {high}.")
+
+    def _check_designs(self, designs: Sequence[Beamformer]) -> None:
+        if self.follow and len(designs) == 1:
             raise InputError(
                 "Following needs several beams to choose from, and there is one. Make a folder of "
                 "them with `firbeam design SPEC --steer 0:360:45 -o FOLDER`, and give that."
             )
-        mics, rate_hz = designs[0].mics, designs[0].sample_rate_hz
-        if set(self.names) - {Echo.name, Dereverb.name}:
+        if self._needs_looks:
             check_bank(designs)
-            if mics == 1:
+            if designs[0].mics == 1:
                 raise InputError(
                     "One mic cannot tell directions apart. Use a design for two or more."
                 )
-        if follow and not len(gaps_deg(designs[0], designs)):
+        if self.follow and not len(gaps_deg(designs[0], designs)):
             raise InputError(
                 f"All {len(designs)} beams look at {look_deg(designs[0]):g}°, so there is nothing "
                 "to follow. Give beams that look in different directions."
             )
-        learning = len(designs) if memory_s is not None else dereverb
+
+    def _check_memory(self, designs: Sequence[Beamformer]) -> None:
+        mics, rate_hz = designs[0].mics, designs[0].sample_rate_hz
+        learning = len(designs) if self.memory_s is not None else self.dereverb
         if learning * HOP_S * rate_hz * mics**2 > _MOST_NUMBERS:
             raise InputError(
                 f"{counted(learning, 'beam')} of {mics} mics at {rate_hz} Hz would take too much "
                 "memory to adapt or dereverberate. Use fewer, or design for a lower rate."
             )
-
-    def built(
-        self,
-        designs: Sequence[Beamformer],
-        running: Sequence[Beamformer],
-        hz: Floats,
-        bank: Sequence[Beamformer],
-    ) -> list[Stage]:
-        """`running` are the `designs` at the stream's rate, and `hz` are the frame's bins.
-
-        When following, the designs are the `bank` and then any beams above it.
-        """
-        memory_s, dereverb, follow, depth_db, *_ = self
-        stages: list[Stage] = []
-        if self.echo:
-            tail_ms = self.echo_tail_ms or TAIL_MS
-            stages.append(Echo(designs[0].mics, int(self.echo), running[0].sample_rate_hz, tail_ms))
-        if follow:
-            stages.append(Choice(designs, bank, hz, frame_stft(running[0].sample_rate_hz).hop))
-        if memory_s is not None:
-            stages.append(AdaptiveBeams(designs, running, hz, bank, memory_s, dereverb))
-        elif dereverb:
-            stages.append(Dereverb(len(hz), designs[0].mics))
-        if depth_db is not None:
-            fixed = zip(designs, running, strict=True) if memory_s is None else ()
-            estimators = [NoiseEstimator(*pair, hz, bank) for pair in fixed]
-            speech, channels = speech_bins(designs[0], hz), 1 if follow else len(designs)
-            stages.append(PostFilter(estimators, hz, speech, channels, depth_db))
-        return stages
 
     def _check_echo(self) -> None:
         if not isinstance(self.echo, Integral) or not 0 <= self.echo <= _MOST_PLAYBACK:

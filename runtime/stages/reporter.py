@@ -1,0 +1,77 @@
+"""The stage that tells other programs when someone speaks, and from where."""
+
+from collections import deque
+from contextlib import suppress
+from typing import Self
+
+from firbeam.core.acoustics.propagation import angles_deg, apart_deg
+from firbeam.core.aliases import Floats
+from firbeam.runtime.events import Event
+from firbeam.runtime.stages.frame import Frame, Stage
+from firbeam.runtime.stages.locator import Locator
+from firbeam.runtime.stages.speech import Speech
+
+MOST_EVENTS = 4096  # about an hour of talk; beyond that, the oldest that nobody took are dropped
+
+_MOVED_DEG, _REST_S = 10, 0.3
+
+
+class Reporter(Stage):
+    """It only listens. Without a `locator` it gives no directions."""
+
+    name, place, changes_frame = "events", "before", False
+
+    def __init__(self, speech: Speech, locator: Locator | None) -> None:
+        self._speech, self._locator = speech, locator
+        self._queue: deque[Event] = deque(maxlen=MOST_EVENTS)  # its ends are safe across threads
+        self._is_retired = False
+        self.reset()
+
+    def reset(self) -> None:
+        self._queue.clear()
+        self._latest = Event(0.0, "silence")
+        self._direction: Floats | None = None
+
+    def update(self, frame: Frame) -> None:
+        speech, locator = self._speech, self._locator
+        if self._is_retired:
+            return None
+        if locator and speech.vote:
+            locator.vote(frame.mics[0, speech.band], speech.is_onset, speech.vote)
+        if not speech.is_speech:
+            return self.end_speech()
+        if self._latest.event == "silence":
+            self._tell(Event(speech.started_s, "speech"))
+        if locator and speech.vote:
+            found, last = locator.direction, self._direction
+            is_rested = speech.heard_s - self._latest.time_s > _REST_S
+            if last is None or (is_rested and apart_deg(found, last) > _MOVED_DEG):
+                self._direction = found
+                azimuth_deg, elevation_deg = (round(each, 1) for each in angles_deg(found))
+                self._tell(Event(speech.heard_s, "direction", azimuth_deg % 360, elevation_deg))
+        return None
+
+    def end_speech(self) -> None:
+        """Close any speech that is open."""
+        if self._latest.event != "silence":
+            self._tell(Event(self._speech.heard_s, "silence"))
+            self._direction = None
+            if self._locator:
+                self._locator.reset()
+
+    def drained(self) -> list[Event]:
+        """Take the events that are waiting. Any thread may."""
+        events = []
+        with suppress(IndexError):
+            while True:
+                events.append(self._queue.popleft())
+        return events
+
+    def take_over(self, old: Self) -> None:
+        """Share another's queue, so that either may be drained, and report in its place."""
+        self._queue, self._latest, self._direction = old._queue, old._latest, old._direction
+        old._is_retired = True
+
+    def _tell(self, event: Event) -> None:
+        self._latest = event._replace(time_s=max(round(event.time_s, 3), self._latest.time_s))
+        self._queue.append(self._latest)
