@@ -49,14 +49,21 @@ def live(
     encoding: Annotated[
         str | None, option("NAME", "The pipe's samples: f32 (default), s16, s24 or s32.")
     ] = None,
-    header: Annotated[bool, typer.Option(help="Start the pipe with a WAV header.")] = True,
+    header: options.Header = True,
     record: Annotated[Path | None, option("FILE", "Record the beam as float WAV.")] = None,
     record_raw: Annotated[
-        Path | None, option("FILE", "Record the mics, in the design's order.")
+        Path | None, option("FILE", "Record the mics in the design's order, then any playback.")
     ] = None,
     channels: options.Channels = None,
     more_designs: options.MoreDesigns = None,
     *,
+    echo: options.Echo = False,
+    echo_channels: options.EchoChannels = None,
+    echo_file: options.EchoFile = None,
+    echo_input: Annotated[
+        str | None, option("DEVICE", "Cancel the playback on this input, such as a monitor.")
+    ] = None,
+    echo_tail_ms: options.EchoTail = None,
     stages: Stages,
     track: options.Track = None,
     gain_db: options.Gain = 0.0,
@@ -90,6 +97,11 @@ def live(
         record=record,
         record_raw=record_raw,
         channels=channels,
+        echo=echo,
+        echo_channels=echo_channels,
+        echo_file=echo_file,
+        echo_input=echo_input,
+        echo_tail_ms=echo_tail_ms,
         device_rate_hz=device_rate,
         device_channels=device_channels,
         block_frames=block,
@@ -112,6 +124,8 @@ def live(
         playing = f", playing on {run.output}" if run.output else ""
         status = run.status()
         used = f"{named(status.mic_channels).lower()} of {status.device_channels}"
+        if status.playback_channels:
+            used += f", with the playback on {named(status.playback_channels).lower()}"
         print_note(
             f"Listening to {run.input}, {used}, at {run.sample_rate_hz} Hz{playing}. Ctrl-C stops."
         )

@@ -54,6 +54,8 @@ def _channels(status: LiveStatus) -> Iterator[tuple[str, float, str]]:
     faults = {"was silent": status.silent_mics, "clipped": status.clipping_mics}
     for mic, level_db in enumerate(status.mic_levels_db, 1):
         yield f"mic {mic}", level_db, ", ".join(name for name in faults if mic in faults[name])
+    for channel, level_db in enumerate(status.playback_levels_db, 1):
+        yield f"playback {channel}", level_db, ""
     for beam, level_db in enumerate(status.beam_levels_db, 1):
         yield f"beam {status.beam or beam}", level_db, ""
 
@@ -70,5 +72,6 @@ def _totals(status: LiveStatus) -> str:
         f"{status.seconds:.1f} s at {status.sample_rate_hz} Hz, latency {latency}, "
         f"load {status.load:.1%}, dropouts {dropouts}"
         + (f", following {status.look_deg:g}°" if status.beam else "")
+        + (f", playback jumps {status.playback_jumps}" if status.playback_jumps else "")
         + (unrecorded if status.unrecorded_frames else "")
     )

@@ -49,7 +49,19 @@ RawChannels = Annotated[int | None, option("N", "The raw input's channel count."
 
 # The chain. Its stages are in stages.py
 Track = Annotated[Path | None, option("FILE", "Write the directions followed, as CSV.")]
+Echo = Annotated[bool, flag("--echo", "Cancel what a preset board plays, from its own channels.")]
+EchoChannels = Annotated[
+    str | None,
+    option("LIST", "Cancel the playback on these channels, of the input or of its own source."),
+]
+EchoFile = Annotated[
+    str | None, option("FILE", "Cancel the playback in this file, which starts with the input.")
+]
+EchoTail = Annotated[float | None, option("MS", "The length of the echo that is modelled.")]
 Gain = Annotated[float, option("DB", "The gain of the output.")]
+
+# Output
+Header = Annotated[bool, typer.Option(help="Start with a WAV header, or give bare samples.")]
 
 # Simulations
 Picture = Annotated[Path | None, output_option("FILE", "Draw to a png, svg or pdf.")]

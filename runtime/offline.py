@@ -10,14 +10,25 @@ import numpy as np
 from firbeam.core import Beamformer, InputError
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import Channels
-from firbeam.core.audio.decoders import STANDARD_STREAM
-from firbeam.core.audio.encoders import encode
-from firbeam.core.audio.files import Paths, as_paths, monitored, open_audio, raw_format, resampled
+from firbeam.core.audio.decoders import STANDARD_STREAM, Decoded
+from firbeam.core.audio.encoders import Write, encode
+from firbeam.core.audio.files import (
+    Paths,
+    as_paths,
+    checked_rate,
+    monitored,
+    open_audio,
+    raw_format,
+    resampled,
+)
 from firbeam.core.audio.pcm import Block
+from firbeam.core.audio.playback import EchoSource
 from firbeam.core.files.output import check_output, write_text
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.playback import EchoWatch, check_length, open_playback, with_playback
 from firbeam.runtime.processor import as_beams
+from firbeam.runtime.resampler import Resampler
 from firbeam.runtime.track import TRACK_HEADER, check_track, track_rows
 
 
@@ -27,8 +38,14 @@ def process_file(
     output: FilePath,
     *,
     channels: Channels | None = None,
+    echo: bool = False,
+    echo_channels: Channels | None = None,
+    echo_file: FilePath | None = None,
+    echo_tail_ms: float | None = None,
     align: bool = False,
+    output_rate_hz: int | None = None,
     encoding: str | None = None,
+    header: bool = True,
     raw: str | None = None,
     raw_rate_hz: int | None = None,
     raw_channels: int | None = None,
@@ -36,7 +53,7 @@ def process_file(
     progress: Callable[[int, int], None] | None = None,
     **options: Unpack[Options],
 ) -> None:
-    """Write the beam for a recording, at the design's rate and as long as the recording.
+    """Write the beam for a recording, as long as the recording.
 
     Parameters
     ----------
@@ -46,10 +63,15 @@ def process_file(
         One file or one for each mic, and the file to write. "-" is standard input or output.
     channels
         The mics' channels, counting from 1.
+    echo, echo_channels, echo_file
+        Cancel what the device played: from a preset board's playback channels, from these channels,
+        or from this file. With a file, the channels are the file's.
+    echo_tail_ms
+        The length of the echo that is modelled.
     align
         Remove the whole samples of delay.
-    encoding
-        Of the output, such as "s16".
+    output_rate_hz, encoding, header
+        The output's rate if not the design's, its samples such as "s16", and if it has a header.
     raw, raw_rate_hz, raw_channels
         The encoding, rate and channels of an input that has no header.
     track
@@ -66,41 +88,80 @@ def process_file(
     """
     beams, paths = as_beams(beamformer), as_paths(inputs)
     array, rate_hz = beams[0].array, beams[0].sample_rate_hz
-    is_piped = STANDARD_STREAM in paths
-    if paths.count(STANDARD_STREAM) > 1:
-        raise InputError("Standard input can be read only once. Give - once.")
-    sources = ["/dev/stdin" if path == STANDARD_STREAM else path for path in paths]
+    source = EchoSource(echo, echo_channels, echo_file)
+    read = paths if echo_file is None else [*paths, echo_file]
+    is_piped, sources = STANDARD_STREAM in read, _as_files(read)
     if output != STANDARD_STREAM:
         check_output(output, sources)
     check_track(track, options.get("follow", False), sources, [output])
     headerless = raw_format(raw, raw_rate_hz, raw_channels, array, rate_hz, len(paths))
-    chain = Chain(beams, align=align, **options)
-    delay = math.floor(chain.delay_samples) if align else 0
+    output_hz = rate_hz if output_rate_hz is None else checked_rate(output_rate_hz)
 
-    def advance(block: Block) -> Block:
-        return chain.process(block).reshape(len(block), chain.channels)
-
-    interruption = None
     with ExitStack() as stack:
         recording = stack.enter_context(open_audio(paths, None, None, None, headerless))
-        audio = resampled(monitored(recording, channels, array), rate_hz)
-        write = stack.enter_context(encode(output, chain.channels, rate_hz, encoding))
+        audio = resampled(monitored(recording, channels, array, source), rate_hz)
+        if echo_file is not None:
+            playback = stack.enter_context(open_playback(echo_file, source, rate_hz))
+            if not is_piped:  # a pipe's header only guesses
+                check_length(playback, audio)
+            audio = with_playback(audio, playback)
+        played = audio.channels - array.mics
+        chain = Chain(beams, echo=played, echo_tail_ms=echo_tail_ms, align=align, **options)
+        write = stack.enter_context(
+            encode(output, chain.channels, output_hz, encoding, header=header)
+        )
         warn_if_amplifying(beams)
-        done = 0
-        try:
-            for block in audio.blocks:
-                write(advance(block)[max(0, delay - done) :])
-                done += len(block)
-                if progress and audio.frames:
-                    progress(done, audio.frames)
-        except (KeyboardInterrupt, SystemExit) as error:
-            # This is how a pipe from a recorder ends, and its audio cannot be had again.
-            if not (is_piped and done):
-                raise
-            interruption = error
+        run = _Run(chain, write, output_hz, align=align)
+        interruption = run.take(audio, progress, is_piped=is_piped)
         switches = list(chain.track)
-        write(advance(np.zeros((delay, array.mics), np.float32))[max(0, delay - done) :])
+        run.finish()
     if track is not None:
         write_text(track, TRACK_HEADER + track_rows(switches))
     if interruption:
         raise interruption
+
+
+class _Run:
+    """Takes the mics and any playback through a chain, and writes the beams at a chosen rate."""
+
+    def __init__(self, chain: Chain, write: Write, output_hz: int, *, align: bool) -> None:
+        self._chain, self._write, self._echo = chain, write, EchoWatch()
+        self._resampler = Resampler(chain.sample_rate_hz, output_hz, chain.channels, align=align)
+        self._delay = math.floor(chain.delay_samples) if align else 0
+        self._done = 0
+
+    def take(
+        self, audio: Decoded, progress: Callable[[int, int], None] | None, *, is_piped: bool
+    ) -> BaseException | None:
+        """Return what interrupted a pipe, to be raised once the output is safe."""
+        try:
+            for block in audio.blocks:
+                self._advance(block)
+                if is_piped:
+                    self._echo.update(self._chain, self._done / audio.sample_rate_hz)
+                if progress and audio.frames:
+                    progress(self._done, audio.frames)
+        except (KeyboardInterrupt, SystemExit) as error:
+            # This is how a pipe from a recorder ends, and its audio cannot be had again.
+            if not (is_piped and self._done):
+                raise
+            return error
+        return None
+
+    def finish(self) -> None:
+        self._echo.finish(self._chain)
+        self._advance(np.zeros((self._delay, self._chain.mics + self._chain.echo), np.float32))
+        self._write(self._resampler.finish())
+
+    def _advance(self, block: Block) -> None:
+        chain = self._chain
+        mics, playback = block[:, : chain.mics], block[:, chain.mics :] if chain.echo else None
+        beams = chain.process(mics, playback=playback).reshape(len(block), chain.channels)
+        self._write(self._resampler.process(beams[max(0, self._delay - self._done) :]))
+        self._done += len(block)
+
+
+def _as_files(paths: Sequence[FilePath]) -> list[FilePath]:
+    if paths.count(STANDARD_STREAM) > 1:
+        raise InputError("Standard input can be read only once. Give - once.")
+    return ["/dev/stdin" if path == STANDARD_STREAM else path for path in paths]

@@ -16,7 +16,7 @@ _SAY_WHICH = "Say which are the mics with --channels. `firbeam check` finds them
 Channels: TypeAlias = str | Sequence[int]  # "2-5", "1,3,2,4" or [1, 3, 2, 4]
 
 
-def parse_channels(channels: Channels, *, mics: int | None = None) -> list[int]:
+def parse_channels(channels: Channels, *, mics: int | None = None, each: str = "mic") -> list[int]:
     """The channel numbers, checked to be different, and to be one for each mic."""
     numbers = _from_text(channels) if isinstance(channels, str) else list(channels)
     if not numbers or not all(isinstance(n, Integral) and 1 <= n <= MAX_CHANNELS for n in numbers):
@@ -25,7 +25,9 @@ def parse_channels(channels: Channels, *, mics: int | None = None) -> list[int]:
             "give them as in 2-5 or 1,3,2,4."
         )
     if repeated := [number for number, count in Counter(numbers).items() if count > 1]:
-        raise InputError(f"Channel {repeated[0]} is listed twice. Give each mic its own channel.")
+        raise InputError(
+            f"Channel {repeated[0]} is listed twice. Give each {each} its own channel."
+        )
     if mics is not None and len(numbers) != mics:
         raise InputError(
             f"--channels lists {counted(len(numbers), 'channel')}, but the design has "
@@ -35,9 +37,13 @@ def parse_channels(channels: Channels, *, mics: int | None = None) -> list[int]:
 
 
 def recorded_channels(
-    name: str, available: int, channels: Channels | None, array: Array | None = None
+    name: str,
+    available: int,
+    channels: Channels | None,
+    array: Array | None = None,
+    playback: Sequence[int] = (),
 ) -> list[int]:
-    """The channels to take from a recording: those asked for, or else the array's own."""
+    """The mics' channels in a recording: those asked for, or else the array's own."""
     found = f"Found {counted(available, 'channel')} in {name}"
     if channels is not None:
         numbers = parse_channels(channels, mics=array.mics if array else None)
@@ -46,6 +52,8 @@ def recorded_channels(
         return numbers
     if array and array.stream and array.stream.channels == available:
         return list(array.stream.mic_channels)
+    if array and _are_last(playback, array.mics, available):
+        return list(range(1, array.mics + 1))
     if array and array.mics != available:
         too_few = "Give a recording of every mic, or one file for each."
         fix = _SAY_WHICH if available > array.mics else too_few
@@ -54,7 +62,10 @@ def recorded_channels(
 
 
 def device_mic_channels(
-    array: Array, channels: Channels | None, device_channels: int | None
+    array: Array,
+    channels: Channels | None,
+    device_channels: int | None,
+    playback: Sequence[int] = (),
 ) -> tuple[int, ...]:
     """The channels to take from a device: those asked for, the array's own, or else the first.
 
@@ -68,7 +79,8 @@ def device_mic_channels(
             "Raise it."
         )
     usual_count = array.stream.channels if array.stream else array.mics
-    if channels is None and device_channels not in (None, usual_count):
+    is_doubtful = channels is None and device_channels not in (None, usual_count)
+    if is_doubtful and not _are_last(playback, array.mics, device_channels):
         warn(
             f"Using {named(numbers).lower()} of {device_channels}, which may not be the mics. "
             f"{_SAY_WHICH}"
@@ -103,6 +115,11 @@ def as_option(numbers: Sequence[int]) -> str:
 def rotations(numbers: Sequence[int], channels: int) -> list[tuple[int, ...]]:
     """Where these channels arrive in a stream that starts 0, 1, 2 … slots late."""
     return [tuple((n - 1 - slots) % channels + 1 for n in numbers) for slots in range(channels)]
+
+
+def _are_last(playback: Sequence[int], mics: int, available: int | None) -> bool:
+    """Whether a stream holds the mics, then this playback, and nothing else."""
+    return available is not None and sorted(playback) == list(range(mics + 1, available + 1)) != []
 
 
 def _runs(numbers: list[int]) -> list[str]:

@@ -83,9 +83,12 @@ def encode(
     """Yield a function that appends a block to a file, or to standard output for "-".
 
     A file appears whole or not at all. It is 24-bit FLAC if so named, and otherwise float WAV.
-    Standard output may go without its `header`.
+    With no `header` it holds the bare samples.
     """
-    is_flac = Path(path).suffix.lower() == ".flac"
+    suffix = Path(path).suffix.lower()
+    if not header and suffix in {".wav", *_OTHER_FORMATS} - {".pcm", ".raw"}:
+        raise InputError(f"With --no-header, {path} would hold bare samples. Name it .raw.")
+    is_flac = suffix == ".flac"
     sample = Encoding.named(encoding or ("s24" if is_flac else "f32"))
     peak, clipped = 0.0, 0
 
@@ -108,9 +111,10 @@ def encode(
 @contextmanager
 def _wav(path: FilePath, format: PcmFormat, header: bool) -> Iterator[Write]:
     if path != STANDARD_STREAM:
-        check_wav_name(path)
+        if header:
+            check_wav_name(path)
         with whole_file(path) as scratch, FileIO(scratch, "w") as file:
-            yield WavWriter(file, format).write
+            yield WavWriter(file, format, is_stream=not header, has_header=header).write
     else:
         check_standard_output()
         try:

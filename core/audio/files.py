@@ -14,11 +14,11 @@ import soxr
 from numpy.typing import ArrayLike
 
 from firbeam.core.aliases import FilePath, Floats
-from firbeam.core.audio.channel_faults import ChannelMonitor
 from firbeam.core.audio.channels import MAX_CHANNELS, Channels, counted, named, recorded_channels
 from firbeam.core.audio.decoders import RATES_HZ, Decoded, decode
 from firbeam.core.audio.encoders import encode
 from firbeam.core.audio.pcm import Block, Encoding, PcmFormat, silence_non_finite
+from firbeam.core.audio.playback import EchoSource, InputMonitor, check_no_mic
 from firbeam.core.errors import InputError, notes, warn
 from firbeam.core.mic_array import Array
 
@@ -99,7 +99,7 @@ def open_audio(
     with ExitStack() as stack:
         files = [_checked(decode(path, raw, stack)) for path in paths]
         audio = files[0] if len(files) == 1 else _side_by_side(files)
-        audio = _picked(audio, recorded_channels(audio.name, audio.channels, channels, array))
+        audio = picked(audio, recorded_channels(audio.name, audio.channels, channels, array))
         yield audio if sample_rate_hz is None else resampled(audio, checked_rate(sample_rate_hz))
 
 
@@ -220,26 +220,29 @@ def _warn_of_shell_order(names: list[str]) -> None:
         )
 
 
-def monitored(audio: Decoded, channels: Channels | None, array: Array) -> Decoded:
-    """The mics' channels, with a warning for each fault that shows as they pass."""
-    numbers = recorded_channels(audio.name, audio.channels, channels, array)
-    monitor = ChannelMonitor(audio.channels, audio.sample_rate_hz, numbers, is_continuous=False)
+def monitored(audio: Decoded, channels: Channels | None, array: Array, echo: EchoSource) -> Decoded:
+    """The mics and then any playback beside them, with a warning for each fault as they pass."""
+    playback = echo.beside_mics(array, audio.channels)
+    mics = recorded_channels(audio.name, audio.channels, channels, array, playback)
+    check_no_mic(playback, mics)
+    layout = audio.channels, audio.sample_rate_hz, array, mics, playback if echo else None
+    monitor = InputMonitor(*layout, is_continuous=False)
 
     def blocks() -> Iterator[Block]:
-        if channels is None and len(numbers) < audio.channels:
-            notes.info(
-                "Using %s of %d, as the array has them.", named(numbers).lower(), audio.channels
-            )
+        if channels is None and len(mics) < audio.channels:
+            played = f", and {named(playback).lower()} as the playback" if playback else ""
+            used = f"{named(mics).lower()} of {audio.channels}"
+            notes.info("Using %s, as the array has them%s.", used, played)
         for block in audio.blocks:
             monitor.add(block)
             yield block
         monitor.finish()
 
-    return _picked(replace(audio, blocks=blocks()), numbers)
+    return picked(replace(audio, blocks=blocks()), [*mics, *playback])
 
 
-def _picked(audio: Decoded, numbers: list[int]) -> Decoded:
-    if numbers == list(range(1, audio.channels + 1)):
+def picked(audio: Decoded, numbers: Sequence[int]) -> Decoded:
+    if list(numbers) == list(range(1, audio.channels + 1)):
         return audio
     columns = np.array(numbers) - 1
     blocks = (block.take(columns, axis=1) for block in audio.blocks)

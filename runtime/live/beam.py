@@ -10,9 +10,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Self, Unpack
-
-import numpy as np
 
 from firbeam.core import Beamformer, FirbeamError, InputError
 from firbeam.core.aliases import FilePath
@@ -20,24 +19,27 @@ from firbeam.core.audio.channels import Channels, counted
 from firbeam.core.audio.decoders import STANDARD_STREAM
 from firbeam.core.audio.files import Paths, as_paths, checked_rate
 from firbeam.core.audio.pcm import Block
+from firbeam.core.audio.playback import EchoSource
 from firbeam.core.errors import warn
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.live.blocks import POLL_S, read_blocks, resampled_blocks
 from firbeam.runtime.live.callback import Callback, Crossfade
 from firbeam.runtime.live.meters import Meters
 from firbeam.runtime.live.pipe import Pipe
+from firbeam.runtime.live.playback import Joiner, PlaybackInput, open_source
 from firbeam.runtime.live.recorder import Recorder, TrackRecorder, check_recordings
-from firbeam.runtime.live.resampler import Resampler
 from firbeam.runtime.live.ring import Reader
 from firbeam.runtime.live.sound_cards import Device, choose_route, find_device
 from firbeam.runtime.live.status import LiveStatus
 from firbeam.runtime.live.stream import DeviceStream
 from firbeam.runtime.live.watcher import Watcher
+from firbeam.runtime.playback import EchoWatch
 from firbeam.runtime.processor import as_beams
+from firbeam.runtime.resampler import Resampler
 from firbeam.runtime.track import check_track
 
 _TICK_S = 0.05
-_POLL_S = 0.005
 _WATCH_S = 0.15
 # Python's default lets any busy thread keep the callback waiting for 5 ms, several times a block.
 _SWITCH_INTERVAL_S = 0.0002
@@ -55,9 +57,15 @@ class LiveBeam:
     input, output
         A device, its index, or part of its name. An output of "-" is standard output.
     record, record_raw, track
-        Files for the beams, for the mics, and for the directions that are followed.
+        Files for the beams, for the mics and then any playback, and for the directions followed.
     channels
         The mics' channels, counting from 1.
+    echo, echo_channels, echo_file, echo_input
+        Cancel what the device plays: from a preset board's playback channels, from these channels,
+        from a file that starts with the run, or from a second input device. With one of the last
+        two, the channels are its own.
+    echo_tail_ms
+        The length of the echo that is modelled.
     device_rate_hz, device_channels
         Open the device like this, and try nothing else.
     block_frames, buffer_ms
@@ -89,6 +97,11 @@ class LiveBeam:
         record: FilePath | None = None,
         record_raw: FilePath | None = None,
         channels: Channels | None = None,
+        echo: bool = False,
+        echo_channels: Channels | None = None,
+        echo_file: FilePath | None = None,
+        echo_input: Device | int | str | None = None,
+        echo_tail_ms: float | None = None,
         device_rate_hz: int | None = None,
         device_channels: int | None = None,
         block_frames: int | None = None,
@@ -108,10 +121,14 @@ class LiveBeam:
         _check_range("The block", block_frames, 1, 65_536, "frames")
         _check_range("The buffer", buffer_ms, 1, 1000, "ms")
         _check_range("The duration", seconds, 0.001, 1e9, "seconds")
-        check_recordings([record, record_raw], watched)
+        played = _echo_source(echo, echo_channels, echo_file, echo_input)
+        read = watched if echo_file is None else [*watched, echo_file]
+        check_recordings([record, record_raw], read)
         is_following = options.get("follow", False)
-        check_track(track, is_following, watched, [record, record_raw])
-        outputs = Chain(beams, **options).channels  # any refusal comes before a device is touched
+        check_track(track, is_following, read, [record, record_raw])
+        self._make_chain = partial(Chain, echo_tail_ms=echo_tail_ms, **options)
+        # Any refusal comes before a device is touched.
+        outputs = self._make_chain(beams, echo=int(bool(played))).channels
 
         is_piped = output == STANDARD_STREAM
         if not is_piped and (output_rate_hz, encoding, header) != (None, None, True):
@@ -120,26 +137,30 @@ class LiveBeam:
         source = find_device(input, "input")
         sink = None if output is None or is_piped else find_device(output, "output", source)
         self._route = choose_route(
-            beams[0], outputs, source, sink, channels, device_rate_hz, device_channels
+            beams[0], outputs, source, sink, channels, device_rate_hz, device_channels, played
         )
         self.sample_rate_hz = self._route.sample_rate_hz
         self._pipe_hz = self._rate_or_own(output_rate_hz)
         self._pipe = Pipe(outputs, self._pipe_hz, encoding, header=header) if is_piped else None
         self._shape = len(beams), beams[0].mics
         self._columns = 0 if is_following or isinstance(beamformer, Beamformer) else slice(None)
-        self._options, self._recordings, self._track_path = options, (record_raw, record), track
+        self._recordings, self._track_path = (record_raw, record), track
         self._buffering = block_frames, buffer_ms / 1000
         self._watcher = Watcher(watched, self.swap)
 
         frames = None if seconds is None else max(1, round(seconds * self.sample_rate_hz))
+        self._playback = apart = open_source(played, self._route, frames, buffer_ms / 1000)
+        self._echo = apart.channels if apart else len(self._route.playback_channels)
         self._callback = Callback(
             self._chain_of(beams),
-            self._route.mic_channels,
+            self._route.mic_channels + self._route.playback_channels,
             input_channels=self._route.input_channels,
             output_channels=self._route.output_channels,
             frames=frames,
+            joiner=Joiner(self._route.input_channels, apart) if apart else None,
         )
-        self._meters = Meters(self._callback.ring, self.sample_rate_hz, self._route.mic_channels)
+        self._meters = Meters(self._callback.ring, self._route, beams[0].array)
+        self._echo_watch = EchoWatch()
         self._track = TrackRecorder(self._callback.chain.track)
         self._readers: list[Reader] = []
         self._recorder: Recorder | None = None
@@ -166,6 +187,9 @@ class LiveBeam:
             # The device opens first, so that an old recording outlives a failure to open it.
             self._stream = stream = DeviceStream(self._route, self._callback, *self._buffering)
             closing.callback(stream.close)
+            if self._playback:
+                closing.callback(self._playback.close)
+                self._playback.start()
             self._recorder = Recorder(self._callback.ring, self.sample_rate_hz, *self._recordings)
             self._track.open(self._track_path)
             self._threads = [
@@ -178,6 +202,7 @@ class LiveBeam:
                 self._repeat(lambda: stream.has_finished(_TICK_S) and self.stop(), _TICK_S),
                 self._repeat(self._meters.update, _TICK_S),
                 self._repeat(self._watcher.update, _WATCH_S),
+                self._repeat(self._watch_playback, _WATCH_S),
             ]
             if self._pipe:
                 blocks = self.blocks(max_lag_s=math.inf, sample_rate_hz=self._pipe_hz)
@@ -221,31 +246,15 @@ class LiveBeam:
         rate_hz = self._rate_or_own(sample_rate_hz)
         _check_range("A block", frames, 1, ring.size * rate_hz // own_hz // 2, "frames")
         _check_range("max_lag_s", max_lag_s, 0.01, math.inf, "seconds")
-        if rate_hz == own_hz:
-            yield from (block[:, self._columns] for block in self._read(frames, max_lag_s))
-            return
-        resampler = Resampler(own_hz, rate_hz, ring.beams.shape[1])
-        held = ring.beams[:0]
-        for block in self._read(max(1, round(_POLL_S * own_hz)), max_lag_s):
-            held = np.concatenate([held, resampler.process(block)])
-            while len(held) >= (frames or 1):
-                yield held[:frames, self._columns]
-                held = held[frames or len(held) :]
-        if len(held):
-            yield held[:, self._columns]
-
-    def _read(self, frames: int | None, max_lag_s: float) -> Iterator[Block]:
-        ring = self._callback.ring
-        lag_frames = round(min(max_lag_s * self.sample_rate_hz, ring.size))
-        reader = Reader(ring, max_lag_frames=(frames or 0) + lag_frames)
+        taken = frames if rate_hz == own_hz else max(1, round(POLL_S * own_hz))
+        lag_frames = round(min(max_lag_s * own_hz, ring.size))
+        reader = Reader(ring, max_lag_frames=(taken or 0) + lag_frames)
         self._readers.append(reader)
-        last_frame = math.inf
-        while reader.position < last_frame:
-            is_ready = reader.waiting_frames >= (frames or 1)
-            if self.wait(0 if is_ready else _POLL_S):
-                is_ready, last_frame = True, min(last_frame, ring.written)
-            if is_ready and len(beams := reader.read(frames)[1]):
-                yield beams
+        blocks = read_blocks(reader, taken, self.wait)
+        if rate_hz != own_hz:
+            resampler = Resampler(own_hz, rate_hz, ring.beams.shape[1])
+            blocks = resampled_blocks(blocks, resampler, frames)
+        yield from (block[:, self._columns] for block in blocks)
 
     def swap(self, beamformer: Beamformer | Sequence[Beamformer]) -> None:
         """Crossfade to other designs for the same mics. Returns at once; `swaps` counts them."""
@@ -263,6 +272,9 @@ class LiveBeam:
         frames, levels_db = callback.ring.written, meters.levels_db
         device_s = self._stream.latency_s if self._stream else None
         delays_ms, followed = callback.chain.delays_ms, callback.chain.followed
+        queue = self._playback.queue if isinstance(self._playback, PlaybackInput) else None
+        if queue:
+            delays_ms = {"echo-input": 1000 * queue.delay / self.sample_rate_hz} | delays_ms
         return LiveStatus(
             sample_rate_hz=self.sample_rate_hz,
             frames=frames,
@@ -276,13 +288,16 @@ class LiveBeam:
             limited_samples=meters.loud_samples if self.output else 0,
             swaps=callback.swaps,
             mic_levels_db=levels_db[:mics],
-            beam_levels_db=levels_db[mics:],
+            playback_levels_db=levels_db[mics : mics + self._echo],
+            beam_levels_db=levels_db[mics + self._echo :],
             silent_mics=tuple(sorted(meters.silent_mics)),
             clipping_mics=tuple(sorted(meters.clipping_mics)),
             delays_ms=dict(delays_ms),
             beam=followed.beam if followed else None,
             look_deg=followed.look_deg if followed else None,
             mic_channels=self._route.mic_channels,
+            playback_channels=self._route.playback_channels,
+            playback_jumps=queue.jumps if queue else 0,
             device_channels=self._route.input_channels,
             findings=tuple(meters.monitor.findings),
         )
@@ -291,9 +306,14 @@ class LiveBeam:
         return self.sample_rate_hz if sample_rate_hz is None else checked_rate(sample_rate_hz)
 
     def _chain_of(self, beams: Sequence[Beamformer]) -> Chain:
-        chain = Chain(beams, sample_rate_hz=self.sample_rate_hz, **self._options)
+        chain = self._make_chain(beams, echo=self._echo, sample_rate_hz=self.sample_rate_hz)
         warn_if_amplifying(beams)
         return chain
+
+    def _watch_playback(self) -> None:
+        self._echo_watch.update(self._callback.chain, self._callback.frames / self.sample_rate_hz)
+        if self._playback:
+            self._playback.watch(_WATCH_S)
 
     def _repeat(self, task: Callable[[], object], interval_s: float) -> threading.Thread:
         """Run a task again and again on a thread of its own. If it fails, the run ends."""
@@ -333,6 +353,7 @@ class LiveBeam:
                 self._error = self._error or error
             recorder.close()
         self._meters.finish()
+        self._echo_watch.finish(self._callback.chain)
         status = self.status()
         losses = {
             "frames are missing from the recording. Use a faster disk.": status.unrecorded_frames,
@@ -347,6 +368,16 @@ class LiveBeam:
     def _raise_fault(self) -> None:
         if self._error:
             raise self._error
+
+
+def _echo_source(
+    echo: bool, channels: Channels | None, file: FilePath | None, device: Device | int | str | None
+) -> EchoSource:
+    if file is not None and device is not None:
+        raise InputError("The playback has one source. Give --echo-file or --echo-input, not both.")
+    if file == STANDARD_STREAM:
+        raise InputError("Live playback cannot come from a pipe. Give a file, or --echo-input.")
+    return EchoSource(echo, channels, file, device.index if isinstance(device, Device) else device)
 
 
 def _check_range(name: str, value: float | None, least: float, most: float, unit: str) -> None:

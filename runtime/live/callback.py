@@ -13,6 +13,7 @@ import numpy as np
 
 from firbeam.core.audio.pcm import MAX_SAMPLE, Block
 from firbeam.runtime.chain import Chain, inner_step, take_over
+from firbeam.runtime.live.playback import Joiner
 from firbeam.runtime.live.ring import MAX_WRITE_FRAMES, Ring
 
 CROSSFADE_S = 0.03
@@ -47,7 +48,11 @@ class Crossfade:
 
 
 class Callback:
-    """Takes a device's frames, and leaves the mics and their beams in a ring."""
+    """Takes a device's frames, and leaves the mics and their beams in a ring.
+
+    With echo cancelling, the ring's mics end with the playback: the last of `mic_channels`, or
+    the channels that a `joiner` adds.
+    """
 
     def __init__(
         self,
@@ -57,7 +62,12 @@ class Callback:
         input_channels: int,
         output_channels: int,
         frames: int | None = None,
+        joiner: Joiner | None = None,
     ) -> None:
+        if joiner:
+            joined = range(input_channels + 1, input_channels + 1 + joiner.played)
+            mic_channels, input_channels = [*mic_channels, *joined], joined[-1]
+        self._joiner = joiner
         self._unused = np.setdiff1d(np.arange(input_channels), np.subtract(mic_channels, 1))
         self.ring = Ring(len(mic_channels), chain.channels, chain.sample_rate_hz, len(self._unused))
         self.next_beams: deque[Crossfade] = deque(maxlen=1)
@@ -75,6 +85,10 @@ class Callback:
         self._limited = np.zeros((MAX_WRITE_FRAMES, chain.channels), np.float32)
         self._bad = np.zeros(self._sizes.shape, bool)
 
+    @property
+    def frames(self) -> int:
+        return self.ring.written
+
     def run(self, indata: Block, outdata: Block | None, dropout: object) -> bool:
         """Process one block of the device, and say whether more are wanted.
 
@@ -89,6 +103,8 @@ class Callback:
         if frames > self._most_frames or end > ring.size or frames > self._wanted:
             return self._run_in_parts(indata, outdata)
 
+        if self._joiner:
+            indata = self._joiner.joined(indata)
         mics, beams = ring.mics[start:end], ring.beams[start:end]
         if self._columns is None:
             mics[...] = indata

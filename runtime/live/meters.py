@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from firbeam.core.audio.channel_faults import ChannelMonitor
 from firbeam.core.audio.channels import mics_named
 from firbeam.core.audio.pcm import Block, silence_non_finite
+from firbeam.core.audio.playback import InputMonitor
 from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import warn
+from firbeam.core.mic_array import Array
 from firbeam.runtime.live.ring import Reader, Ring
+from firbeam.runtime.live.sound_cards import Route
 
 _SHOWN_S = 0.1
 _JUDGED_S = 1.0
@@ -17,21 +19,25 @@ _JUDGED_S = 1.0
 class Meters:
     """Reads a ring, away from the audio thread. Mics count from 1."""
 
-    def __init__(self, ring: Ring, sample_rate_hz: int, mic_channels: tuple[int, ...]) -> None:
-        self._reader, self._rate_hz, self._mic_channels = Reader(ring), sample_rate_hz, mic_channels
+    def __init__(self, ring: Ring, route: Route, array: Array) -> None:
+        self._ring, self._reader, self._rate_hz = ring, Reader(ring), route.sample_rate_hz
+        self._mic_channels = mics = route.mic_channels
         self._unjudged: list[Block] = []
         self._energy, self._frames = np.zeros(ring.mics.shape[1] + ring.beams.shape[1]), 0
         self._power = self._energy.copy()
-        self._ring, channels = ring, len(mic_channels) + ring.unused.shape[1]
-        unused = sorted(set(range(1, channels + 1)) - set(mic_channels))
-        self._device_order = np.argsort([*mic_channels, *unused])
-        self.monitor = ChannelMonitor(channels, sample_rate_hz, mic_channels, is_continuous=True)
+        taken, channels = mics + route.playback_channels, route.input_channels
+        unused = sorted(set(range(1, channels + 1)) - set(taken))
+        self._taken, self._device_order = len(taken), np.argsort([*taken, *unused])
+        playback = route.playback_channels if ring.mics.shape[1] > len(mics) else None
+        self.monitor = InputMonitor(
+            channels, self._rate_hz, array, mics, playback, is_continuous=True
+        )
         self.clipping_mics: set[int] = set()
         self.loud_samples = 0  # of the beams, beyond full scale
 
     @property
     def levels_db(self) -> tuple[float, ...]:
-        """RMS of each mic and then each beam: lately, or after `finish` over the whole run."""
+        """RMS of each mic, playback channel and beam: lately, or after `finish` over the run."""
         return tuple((to_db(self._power) / 2).tolist())
 
     @property
@@ -61,7 +67,7 @@ class Meters:
             self._power = energy / len(both)
             self._energy, self._frames = self._energy + energy, self._frames + len(both)
             self.loud_samples += int(np.count_nonzero(np.abs(beams) > 1))
-            self._unjudged.append(mics)
+            self._unjudged.append(mics[:, : len(self._mic_channels)])
             self.monitor.add(self._every_channel(mics))
 
     def _judge_clipping(self) -> None:
@@ -78,4 +84,4 @@ class Meters:
         end, ring = self._reader.position, self._ring
         unused = ring.unused.take(np.arange(end - len(mics), end), axis=0, mode="wrap")
         silence_non_finite(unused)
-        return np.hstack([mics, unused])[:, self._device_order]
+        return np.hstack([mics[:, : self._taken], unused])[:, self._device_order]

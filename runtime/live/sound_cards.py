@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 from firbeam.core import Beamformer, FirbeamError, InputError
 from firbeam.core.audio.channels import Channels, counted, device_mic_channels
 from firbeam.core.audio.files import checked_rate
+from firbeam.core.audio.playback import MOST_CHANNELS, EchoSource, check_no_mic
 
 Kind: TypeAlias = Literal["input", "output"]
 
@@ -63,6 +64,7 @@ class Route:
     input_channels: int
     output_channels: int
     mic_channels: tuple[int, ...]
+    playback_channels: tuple[int, ...] = ()
 
 
 def portaudio() -> Any:
@@ -143,19 +145,22 @@ def choose_route(
     channels: Channels | None,
     rate_hz: int | None,
     input_channels: int | None,
+    echo: EchoSource,
 ) -> Route:
     """The design's own rate if the devices offer it, or else one that they do."""
     stream = first.array.stream
     has_spare = first.mics < source.input_channels < _PLUGIN_CHANNELS
     is_doubtful = has_spare and channels is None and not stream
-    mics = device_mic_channels(
-        first.array, channels, input_channels or (source.input_channels if is_doubtful else None)
-    )
-    if source.input_channels < (needed := input_channels or max(mics)):
+    playback = echo.beside_mics(first.array, input_channels)
+    known_count = input_channels or (source.input_channels if is_doubtful else None)
+    mics = device_mic_channels(first.array, channels, known_count, playback)
+    check_no_mic(playback, mics)
+    if source.input_channels < (needed := input_channels or max(mics + playback)):
+        flags = "--echo-channels" if needed in playback else "--channels"
         raise InputError(
             f"{source} has {counted(source.input_channels, 'input channel')}, and {needed} are "
-            "needed. Check the device and --channels. Many arrays show only one or two processed "
-            "channels until their raw-channel firmware is installed."
+            f"needed. Check the device and {flags}. Many arrays show only one or two "
+            "processed channels until their raw-channel firmware is installed."
         )
     if sink and sink.output_channels < beams:
         raise InputError(
@@ -165,7 +170,7 @@ def choose_route(
     if sink and sink.host_api != source.host_api:
         raise InputError(f"{source} and {sink} cannot run together. Choose both on one host API.")
 
-    counts = [input_channels] if input_channels else _counts(max(mics), source.input_channels)
+    counts = [input_channels] if input_channels else _counts(needed, source.input_channels)
     if stream:  # with fewer, a sound server may mix the channels down
         counts.sort(key=lambda count: count != stream.channels)
     output_counts = _counts(beams, sink.output_channels) if sink else []
@@ -180,7 +185,7 @@ def choose_route(
             input_rates_hz.append(hz)
             played = _accepted(sink, "output", hz, output_counts) if sink else 0
             if played or not sink:
-                return Route(source, sink, hz, count, played, mics)
+                return Route(source, sink, hz, count, played, mics, playback)
     if input_rates_hz:
         raise InputError(
             f"{source} runs at {input_rates_hz[0]} Hz, and {sink} refuses that or is in use. "
@@ -191,6 +196,24 @@ def choose_route(
             f"{source} refuses that rate or channel count. It usually runs at "
             f"{source.sample_rate_hz} Hz. Leave out --device-rate and --device-channels."
         )
+    raise FirbeamError(f"Cannot open {source} at any common rate. Close what else is using it.")
+
+
+def playback_route(echo: EchoSource, beside: Route) -> Route:
+    """For a second input that has the playback: at the mics' rate, if it offers that."""
+    source = find_device(str(echo.device), "input", beside.input)
+    if source == beside.input:
+        raise InputError(
+            f"{source} cannot be both the array and --echo-input. If its own stream has the "
+            "playback, give --echo-channels alone."
+        )
+    # A plugin claims dozens of channels, and mixes what it has into those that are opened.
+    is_plugin = source.input_channels >= _PLUGIN_CHANNELS and echo.channels is None
+    numbers = echo.apart(str(source), MOST_CHANNELS if is_plugin else source.input_channels)
+    counts = _counts(max(numbers), source.input_channels)
+    for hz in dict.fromkeys([beside.sample_rate_hz, source.sample_rate_hz, *_COMMON_RATES_HZ]):
+        if count := _accepted(source, "input", hz, counts):
+            return Route(source, None, hz, count, 0, (), numbers)
     raise FirbeamError(f"Cannot open {source} at any common rate. Close what else is using it.")
 
 

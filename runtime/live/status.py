@@ -23,14 +23,16 @@ class LiveStatus:
         Input samples that were silenced, and played ones that were limited.
     swaps
         Finished crossfades to new designs.
-    mic_levels_db, beam_levels_db
+    mic_levels_db, playback_levels_db, beam_levels_db
         RMS in dBFS: lately, and after the run over all of it.
     silent_mics, clipping_mics, findings
         The mics that were warned of, counting from 1, and each fault that was found.
     beam, look_deg
         When following, the current beam, counted from 1, and its azimuth.
-    mic_channels, device_channels
-        The mics' channels, and how many the device was opened with.
+    mic_channels, playback_channels, device_channels
+        The device's channels that hold the mics and the playback, and how many it was opened with.
+    playback_jumps
+        How often the playback of a second input was shifted, to keep it in step with the mics.
 
     Examples
     --------
@@ -59,3 +61,6 @@ class LiveStatus:
     mic_channels: tuple[int, ...] = ()
     device_channels: int = 0
     findings: tuple[Finding, ...] = ()
+    playback_channels: tuple[int, ...] = ()
+    playback_levels_db: tuple[float, ...] = ()
+    playback_jumps: int = 0

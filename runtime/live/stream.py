@@ -3,22 +3,32 @@
 import atexit
 import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol
 
 from firbeam.core import FirbeamError
 from firbeam.core.audio.pcm import Block
-from firbeam.runtime.live.callback import Callback
 from firbeam.runtime.live.sound_cards import Route, host_settings, portaudio
 
 STALL_S = 1.8  # without audio, after which the device counts as gone
 _CLOSE_S, _CLOSE_LOST_S = 10.0, 0.4
 
 
+class Listener(Protocol):
+    """What runs on a stream's audio thread."""
+
+    @property
+    def frames(self) -> int:
+        """It grows while audio comes."""
+
+    def run(self, indata: Block, outdata: Block | None, dropout: object) -> bool:
+        """Take one block, and say whether more are wanted."""
+
+
 class DeviceStream:
     """One stream for both directions, so that no queue lies between input and output."""
 
     def __init__(
-        self, route: Route, callback: Callback, block_frames: int | None, buffer_s: float
+        self, route: Route, callback: Listener, block_frames: int | None, buffer_s: float
     ) -> None:
         self._sd = sd = portaudio()
         self._callback = callback
@@ -68,7 +78,7 @@ class DeviceStream:
 
         Time is counted in the caller's waits, so that suspending this process is no fault.
         """
-        frames, is_active = self._callback.ring.written, False
+        frames, is_active = self._callback.frames, False
         with suppress(self._sd.PortAudioError):
             is_active = self._stream.active
         self._idle_s = self._idle_s + waited_s if frames == self._seen_frames else 0.0

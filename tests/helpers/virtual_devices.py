@@ -67,16 +67,17 @@ class JackServer:
         self.process.wait()
 
     @contextmanager
-    def playing(self, loop, seconds=60):
+    def playing(self, loop, seconds=60, monitor=None):
         """Add `array`, which repeats `loop`, and `speaker`. Yield a function for what it heard.
 
-        Frame k of that was heard in the same cycle in which frame k of the loop was sent.
+        Frame k of that was heard in the same cycle in which frame k of the loop was sent. A
+        `monitor` is a loop for a further input of that name, in step with the array.
         """
         import jack
 
-        array, speaker = (
+        array, speaker, second = (
             jack.Client(name, servername=self.name, no_start_server=True)
-            for name in ("array", "speaker")
+            for name in ("array", "speaker", "monitor")
         )
         ports = [array.outports.register(f"mic{n}") for n in range(loop.shape[1])]
         ear = speaker.inports.register("in")
@@ -96,9 +97,17 @@ class JackServer:
             if frames <= sent <= len(heard):
                 heard[sent - frames : sent] = ear.get_array()
 
-        with array, speaker:
-            # An unused link, so that the speaker always runs after the array in a cycle.
+        @second.set_process_callback
+        def send_playback(frames):
+            for port in second.outports:
+                port.get_array()[:] = monitor.take(range(sent - frames, sent), mode="wrap")
+
+        with array, speaker, second:
+            # Unused links, so that the others always run after the array in a cycle.
             speaker.connect(ports[0], speaker.inports.register("order"))
+            if monitor is not None:
+                second.outports.register("played")
+                second.connect(ports[0], second.inports.register("order"))
             yield lambda: heard[:sent]
 
 

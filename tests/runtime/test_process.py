@@ -6,6 +6,7 @@ import resource
 import signal
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -198,3 +199,31 @@ def test_a_reader_that_leaves_ends_the_pipe_quietly(start, beam):
     process.stdout.read(100)
     process.stdout.close()
     assert (process.wait(60), process.stderr.read()) == (1, b"")
+
+
+@pytest.mark.parametrize("rate", [4000, 11_025, 48_000])
+@pytest.mark.parametrize("align", [False, True])
+def test_a_tone_comes_out_at_the_chosen_rate_and_on_time(rate, align):
+    beam = replace(lopsided(2), taps=np.eye(2, 9, 8), delay_samples=8)
+    tone = np.sin(2 * np.pi * 700 * np.arange(8000) / 8000)
+    sf.write("in.wav", np.c_[tone, MICS[:8000, 0]], 8000, "FLOAT")
+    process_file(beam, "in.wav", "out.wav", output_rate_hz=rate, align=align)
+    out, out_rate = sf.read("out.wav")
+    assert (len(out), out_rate) == (rate, rate)
+    late_s = 0 if align else 8 / 8000 + 20 / min(rate, 8000)
+    expected = np.sin(2 * np.pi * 700 * (np.arange(rate) / rate - late_s))
+    inner = slice(rate // 50, -rate // 150)
+    np.testing.assert_allclose(out[inner], expected[inner], atol=1e-4)
+
+
+def test_bare_samples_go_to_a_pipe_or_to_a_file_whose_name_promises_no_header(firbeam, beam):
+    command = ["process", "beam.json", "in.wav", "--no-header", "--encoding", "s24", "-o"]
+    piped = firbeam(*command, "-", text=False).stdout
+    firbeam(*command, "out.raw")
+    assert Path("out.raw").read_bytes() == piped
+    out = sf.read("out.raw", samplerate=8000, channels=1, subtype="PCM_24")[0]
+    np.testing.assert_allclose(out, convolve(beam, MICS), atol=1e-6)
+    assert "Name it .raw" in firbeam(*command, "out.wav", status=2).stderr
+    assert (
+        "sample rate of 0 Hz" in firbeam(*command, "out.raw", "--output-rate", 0, status=2).stderr
+    )

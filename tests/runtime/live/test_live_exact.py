@@ -14,7 +14,7 @@ from scipy.signal import firwin
 from support import convolve, lopsided
 from virtual_devices import for_preset, noise
 
-from firbeam.runtime.live.resampler import Resampler
+from firbeam.runtime.resampler import Resampler
 
 
 @pytest.fixture
