@@ -24,7 +24,7 @@ class OnsetSpectra:
     """At each frequency, the frames in which sound sets in, so that echoes are still weak."""
 
     values: Complexes  # (frequencies, channels, onsets)
-    before: Complexes  # the latest frames that share no samples with those
+    before: NDArray[np.complex64]  # the latest frames that share no samples with those
     hz: Floats
 
     @classmethod
@@ -45,16 +45,18 @@ class OnsetSpectra:
         rise = power[:, 2:] / (power[:, :-2] + np.median(power, axis=1, keepdims=True) + 1e-30)
         count = np.clip(rise.shape[1] // 12, min(_ONSETS[0], rise.shape[1] // 3), _ONSETS[1])
         onsets = 2 + np.argsort(-rise, axis=1)[:, :count]
-        values = np.empty((2, len(onsets), len(columns), count), complex)
+        values = np.empty((len(onsets), len(columns), count), complex)
+        before = np.empty(values.shape, np.complex64)
         for index, column in enumerate(columns):
-            frames = np.array([onsets, onsets - 2])
-            values[:, :, index] = np.take_along_axis(transform(column)[None], frames, axis=2)
-        return cls(values[0], values[1], hz[band])
+            spectra = transform(column)
+            values[:, index] = np.take_along_axis(spectra, onsets, axis=1)
+            before[:, index] = np.take_along_axis(spectra, onsets - 2, axis=1)
+        return cls(values, before, hz[band])
 
     def pick(self, channels: Indices, polarity: Floats | float = 1.0) -> Self:
         signs = np.reshape(polarity, (-1, 1))
-        values, before = (each[:, channels] * signs for each in (self.values, self.before))
-        return replace(self, values=values, before=before)
+        before = self.before[:, channels] * signs.astype(np.float32)
+        return replace(self, values=self.values[:, channels] * signs, before=before)
 
     @property
     def phasors(self) -> Complexes:

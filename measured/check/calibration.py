@@ -20,11 +20,10 @@ from firbeam.measured.check.mic_errors import MicErrors
 from firbeam.measured.check.talker_channels import TalkerChannels
 
 _DISTANCES_M = (None, 2.0, 1.0, 0.6)  # where a talker "about a metre away" may be
-_LEAST_BANDS = 3
+_LEAST_BANDS = 3  # to tell the mics from the room
 _MOST_TILT_DB = 2.0  # rooms seldom tilt the levels by more
 _ARRAYS, _UNLUCKY = 200, 0.02  # how many are tried, and the share that may be ignored
-_LEAST_GAIN_DB = 0.05
-_UNSEEN_US = 8  # the usual error of a delay, for the part that looks like a direction
+_LEAST_GAIN_DB = 0.05  # less is not worth a risk
 _FREQUENCIES = 24
 _HISS = 0.01  # each mic's own noise, against the diffuse noise
 
@@ -134,7 +133,7 @@ def _possible_arrays(hz: Floats, readings: list[MicErrors]) -> Complexes:
         doubt, unseen = rng.standard_normal((2, len(read.gain_db)))
         delays_us = read.delay_us + doubt * read.delay_error_us
         arrays.append(
-            _responses(hz, gains_db, delays_us + _UNSEEN_US * unseen @ read.like_direction)
+            _responses(hz, gains_db, delays_us + read.unseen_us * unseen @ read.like_direction)
         )
     return np.stack(arrays, axis=1)
 

@@ -1,9 +1,10 @@
 """How far each mic is from nominal, band by band, as one talker shows it."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.acoustics.sphere import even_directions
@@ -80,6 +81,12 @@ class MicErrors:
         return _standard_error(self.delays_us, self.delay_shares)
 
     @property
+    def unseen_us(self) -> float:
+        """How large the delays that were left out may be: as large as those that show."""
+        shown = max(len(self.delay_us) - 1 - np.trace(self.like_direction), 1)
+        return max(_USUAL_US, float(np.linalg.norm(self.delay_us) / np.sqrt(shown)))
+
+    @property
     def size(self) -> float:
         """Against ordinary errors. Of two places for the talker, the likelier has the smaller."""
         return float(np.sum((self.gain_db / _USUAL_DB) ** 2 + (self.delay_us / _USUAL_US) ** 2))
@@ -97,9 +104,13 @@ def _direct_sound(spectra: OnsetSpectra, times_s: Floats) -> tuple[Complexes, Fl
     What was there just before each onset is taken off, and with it hiss, fans and old echoes.
     """
     aligning = unit_phasors(2 * np.pi * np.outer(spectra.hz, times_s))[..., None]
-    onsets, before = spectra.values * aligning, spectra.before * aligning
-    power, power_before = (np.sum(np.abs(each) ** 2, axis=2) for each in (onsets, before))
-    cross, cross_before = (np.vecdot(x.mean(axis=1, keepdims=True), x) for x in (onsets, before))
+
+    def sums(frames: NDArray[Any]) -> tuple[Floats, Complexes]:
+        """Of each mic's power, and of its product with the aligned mics' sum."""
+        beam = aligning.mT @ frames
+        return np.vecdot(frames, frames).real, np.vecdot(beam, frames) * aligning[..., 0]
+
+    (power, cross), (power_before, cross_before) = sums(spectra.values), sums(spectra.before)
     risen = np.maximum(power - power_before, 0.01 * power) + TINY
     response = np.sqrt(risen) * np.sign(cross - cross_before)
     trust = np.min(risen / (power_before + TINY), axis=1).clip(max=_MOST_TRUST)

@@ -143,7 +143,7 @@ class _Check:
         heard = self.talker.judge(
             [n for n in live if n not in draft.channels_with("dropout")], given
         )
-        if not draft.result.suggested_channels and (offsets := self._offsets(live, given)):
+        if not self._are_delays_explained(heard, live) and (offsets := self._offsets(live, given)):
             draft.result, self.talker.direction = before, None  # the delays meant nothing
             self._out_of_step(offsets, given)
         self._levels(given)
@@ -151,6 +151,13 @@ class _Check:
             draft.update(no_calibration=found)
         else:
             draft.update(calibration=found)
+
+    def _are_delays_explained(self, heard: TalkerChannels | None, live: list[int]) -> bool:
+        """By a cure, or by a talker whom all hear. Two mics fit some talker by chance."""
+        result = self.draft.result
+        fits = result.delay_misfit_us is not None and result.order_fits is not False
+        is_shared = heard is not None and heard.channels == live and len(live) > 2
+        return bool(result.suggested_channels) or (fits and is_shared)
 
     def _offsets(self, live: list[int], given: Order) -> dict[int, int]:
         """In samples, less the delays from the likely direction. Empty if all are in step."""
