@@ -99,11 +99,8 @@ class _Check:
     def __init__(
         self, beamformer: Beamformer, excerpt: Excerpt, expectation: Expectation, usual: Order
     ) -> None:
-        self.model, self.excerpt, self.statistics = (
-            ArrayModel(beamformer),
-            excerpt,
-            excerpt.statistics,
-        )
+        self.model = ArrayModel(beamformer)
+        self.excerpt, self.statistics = excerpt, excerpt.statistics
         start = CheckResult(
             (),
             (),
@@ -139,10 +136,9 @@ class _Check:
         draft.update(channels=given, levels_db=tuple(levels_db.tolist()))
         draft.add(*channel_findings(self.statistics, given))
         live = [n for n in given if n not in draft.channels_with("silent", "duplicated")]
+        steady = [n for n in live if n not in draft.channels_with("dropout")]
         before = draft.result
-        heard = self.talker.judge(
-            [n for n in live if n not in draft.channels_with("dropout")], given
-        )
+        heard = self.talker.judge(steady, given)
         if not self._are_delays_explained(heard, live) and (offsets := self._offsets(live, given)):
             draft.result, self.talker.direction = before, None  # the delays meant nothing
             self._out_of_step(offsets, given)
