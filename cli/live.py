@@ -66,6 +66,7 @@ def live(
     echo_tail_ms: options.EchoTail = None,
     stages: Stages,
     track: options.Track = None,
+    events: options.Events = None,
     gain_db: options.Gain = 0.0,
     watch: Annotated[bool, flag("--watch", "Crossfade to a design when its file changes.")] = False,
     device_rate: Annotated[int | None, option("HZ", "Open the device at this rate.")] = None,
@@ -80,13 +81,21 @@ def live(
     """Run a design on a microphone array, until Ctrl-C."""
     from firbeam.cli.inputs import read_designs
     from firbeam.cli.meters import print_summary, show_meters
+    from firbeam.core import InputError
     from firbeam.core.audio.channels import named
     from firbeam.core.files.output import check_output
     from firbeam.runtime import LiveBeam
+    from firbeam.runtime.event_log import is_same_output
 
     designs, beams = read_designs([design, *(more_designs or [])])
-    for path in filter(None, (record, record_raw, track)):
+    events_file = Path(events) if events and events != "-" else None
+    for path in filter(None, (record, record_raw, track, events_file)):
         check_output(path, designs)
+    has_piped_events = events is not None and is_same_output(events, "-")
+    if as_json and has_piped_events:
+        raise InputError(
+            "The events and --json would both go to standard output. Give --events a file."
+        )
     run = LiveBeam(
         beams,
         input=input,
@@ -109,6 +118,7 @@ def live(
         seconds=seconds,
         watch=designs if watch else None,
         track=track,
+        events=events,
         gain_db=gain_db,
         **stages,
     )
@@ -130,7 +140,7 @@ def live(
             f"Listening to {run.input}, {used}, at {run.sample_rate_hz} Hz{playing}. Ctrl-C stops."
         )
         show_meters(run)
-    with redirect_stdout(sys.stderr if output == "-" else sys.stdout):
+    with redirect_stdout(sys.stderr if output == "-" or has_piped_events else sys.stdout):
         if as_json:
             print_json(asdict(run.status()))
         else:

@@ -49,6 +49,10 @@ RawChannels = Annotated[int | None, option("N", "The raw input's channel count."
 
 # The chain. Its stages are in stages.py
 Track = Annotated[Path | None, option("FILE", "Write the directions followed, as CSV.")]
+Events = Annotated[
+    str | None,
+    option("FILE", "Write speech, silence and direction as JSON Lines, or - for a pipe."),
+]
 Echo = Annotated[bool, flag("--echo", "Cancel what a preset board plays, from its own channels.")]
 EchoChannels = Annotated[
     str | None,

@@ -29,6 +29,7 @@ def process(
     echo_tail_ms: options.EchoTail = None,
     stages: Stages,
     track: options.Track = None,
+    events: options.Events = None,
     gain_db: options.Gain = 0.0,
     align: Annotated[bool, flag("--align", "Remove the whole samples of the delay.")] = False,
     output_rate: Annotated[
@@ -48,10 +49,9 @@ def process(
     from firbeam.runtime import process_file
 
     designs, beams = read_designs([design, *(more_designs or [])])
-    if output != "-":
-        check_output(output, designs)
-    if track:
-        check_output(track, designs)
+    for path in (output, track, events):
+        if path is not None and path != "-":
+            check_output(path, designs)
     with progress_bar("Processing") as progress:
         process_file(
             beams,
@@ -71,6 +71,7 @@ def process(
             raw_channels=raw_channels,
             progress=progress,
             track=track,
+            events=events,
             gain_db=gain_db,
             **stages,
         )

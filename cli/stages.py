@@ -29,6 +29,8 @@ _OPTIONS: dict[str, tuple[Any, object]] = {
     "post_filter_db": _number(
         "--post-filter-db", "DB", "The most that the post-filter turns down.  [default: 10]"
     ),
+    "agc": _switch("--agc", "Bring speech to a steady level, with a limiter."),
+    "agc_db": _number("--agc-db", "DBFS", "The level that --agc gives speech.  [default: -23]"),
 }
 
 

@@ -26,13 +26,14 @@ from firbeam.core.audio.playback import EchoSource
 from firbeam.core.files.output import check_output, write_text
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.event_log import EventLog, event_log
 from firbeam.runtime.playback import EchoWatch, check_length, open_playback, with_playback
 from firbeam.runtime.processor import as_beams
 from firbeam.runtime.resampler import Resampler
 from firbeam.runtime.track import TRACK_HEADER, check_track, track_rows
 
 
-def process_file(
+def process_file(  # type: ignore[misc]  # `events` is a file here, unlike in Options
     beamformer: Beamformer | Sequence[Beamformer],
     inputs: Paths,
     output: FilePath,
@@ -50,6 +51,7 @@ def process_file(
     raw_rate_hz: int | None = None,
     raw_channels: int | None = None,
     track: FilePath | None = None,
+    events: FilePath | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Unpack[Options],
 ) -> None:
@@ -76,6 +78,8 @@ def process_file(
         The encoding, rate and channels of an input that has no header.
     track
         A CSV file for the directions that were followed.
+    events
+        A file for them as JSON Lines, or "-". It grows as they happen.
     progress
         Called with the frames done and their total.
     **options
@@ -94,10 +98,13 @@ def process_file(
     if output != STANDARD_STREAM:
         check_output(output, sources)
     check_track(track, options.get("follow", False), sources, [output])
+    log = event_log(events, sources, [output, track])
     headerless = raw_format(raw, raw_rate_hz, raw_channels, array, rate_hz, len(paths))
     output_hz = rate_hz if output_rate_hz is None else checked_rate(output_rate_hz)
 
     with ExitStack() as stack:
+        if log:
+            stack.callback(log.close)
         recording = stack.enter_context(open_audio(paths, None, None, None, headerless))
         audio = resampled(monitored(recording, channels, array, source), rate_hz)
         if echo_file is not None:
@@ -106,13 +113,15 @@ def process_file(
                 check_length(playback, audio)
             audio = with_playback(audio, playback)
         played = audio.channels - array.mics
-        chain = Chain(beams, echo=played, echo_tail_ms=echo_tail_ms, align=align, **options)
+        chain = Chain(
+            beams, echo=played, echo_tail_ms=echo_tail_ms, events=bool(log), align=align, **options
+        )
         write = stack.enter_context(
             encode(output, chain.channels, output_hz, encoding, header=header)
         )
         warn_if_amplifying(beams)
-        run = _Run(chain, write, output_hz, align=align)
-        interruption = run.take(audio, progress, is_piped=is_piped)
+        run = _Run(chain, write, log, output_hz, align=align, is_piped=is_piped)
+        interruption = run.take(audio, progress)
         switches = list(chain.track)
         run.finish()
     if track is not None:
@@ -124,34 +133,55 @@ def process_file(
 class _Run:
     """Takes the mics and any playback through a chain, and writes the beams at a chosen rate."""
 
-    def __init__(self, chain: Chain, write: Write, output_hz: int, *, align: bool) -> None:
-        self._chain, self._write, self._echo = chain, write, EchoWatch()
+    def __init__(
+        self,
+        chain: Chain,
+        write: Write,
+        log: EventLog | None,
+        output_hz: int,
+        *,
+        align: bool,
+        is_piped: bool,
+    ) -> None:
+        self._chain, self._write, self._log, self._is_piped = chain, write, log, is_piped
         self._resampler = Resampler(chain.sample_rate_hz, output_hz, chain.channels, align=align)
         self._delay = math.floor(chain.delay_samples) if align else 0
-        self._done = 0
+        self._echo, self._done = EchoWatch(), 0
 
     def take(
-        self, audio: Decoded, progress: Callable[[int, int], None] | None, *, is_piped: bool
+        self, audio: Decoded, progress: Callable[[int, int], None] | None
     ) -> BaseException | None:
         """Return what interrupted a pipe, to be raised once the output is safe."""
         try:
             for block in audio.blocks:
                 self._advance(block)
-                if is_piped:
+                if not self._log_events() and self._is_piped:  # the input may never end
+                    return BrokenPipeError()
+                if self._is_piped:
                     self._echo.update(self._chain, self._done / audio.sample_rate_hz)
                 if progress and audio.frames:
                     progress(self._done, audio.frames)
         except (KeyboardInterrupt, SystemExit) as error:
             # This is how a pipe from a recorder ends, and its audio cannot be had again.
-            if not (is_piped and self._done):
+            if not (self._is_piped and self._done):
                 raise
             return error
         return None
 
     def finish(self) -> None:
+        self._log_events(end=True)
         self._echo.finish(self._chain)
         self._advance(np.zeros((self._delay, self._chain.mics + self._chain.echo), np.float32))
         self._write(self._resampler.finish())
+
+    def _log_events(self, *, end: bool = False) -> bool:
+        """Return False if their reader has left, which is no reason to lose the audio."""
+        try:
+            if self._log:
+                self._log.write(self._chain.events(end=end))
+        except BrokenPipeError:
+            return False
+        return True
 
     def _advance(self, block: Block) -> None:
         chain = self._chain

@@ -6,32 +6,34 @@ their own pace, so that none of them can hold up the audio or each other.
 
 import math
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
-from firbeam.core import Beamformer, FirbeamError, InputError
+from firbeam.core import Beamformer, InputError
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import Channels, counted
 from firbeam.core.audio.decoders import STANDARD_STREAM
 from firbeam.core.audio.files import Paths, as_paths, checked_rate
 from firbeam.core.audio.pcm import Block
-from firbeam.core.audio.playback import EchoSource
 from firbeam.core.errors import warn
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.event_log import event_log
+from firbeam.runtime.events import Event
 from firbeam.runtime.live.blocks import POLL_S, read_blocks, resampled_blocks
 from firbeam.runtime.live.callback import Callback, Crossfade
+from firbeam.runtime.live.chores import Chores
+from firbeam.runtime.live.event_feed import EventFeed
 from firbeam.runtime.live.meters import Meters
 from firbeam.runtime.live.pipe import Pipe
-from firbeam.runtime.live.playback import Joiner, PlaybackInput, open_source
+from firbeam.runtime.live.playback import Joiner, PlaybackInput, echo_source, open_source
 from firbeam.runtime.live.recorder import Recorder, TrackRecorder, check_recordings
 from firbeam.runtime.live.ring import Reader
 from firbeam.runtime.live.sound_cards import Device, choose_route, find_device
-from firbeam.runtime.live.status import LiveStatus
+from firbeam.runtime.live.status import LiveStatus, warn_of_losses
 from firbeam.runtime.live.stream import DeviceStream
 from firbeam.runtime.live.watcher import Watcher
 from firbeam.runtime.playback import EchoWatch
@@ -41,6 +43,7 @@ from firbeam.runtime.track import check_track
 
 _TICK_S = 0.05
 _WATCH_S = 0.15
+_EVENTS_S = 0.016  # the stages' hop
 # Python's default lets any busy thread keep the callback waiting for 5 ms, several times a block.
 _SWITCH_INTERVAL_S = 0.0002
 
@@ -48,7 +51,7 @@ _SWITCH_INTERVAL_S = 0.0002
 class LiveBeam:
     """One or more beamformers on a device. Audio runs inside a `with` block.
 
-    A fault is raised by `wait`, by `blocks`, or on leaving the block.
+    A fault is raised by `wait`, `blocks` or `events`, or on leaving the block.
 
     Parameters
     ----------
@@ -58,6 +61,8 @@ class LiveBeam:
         A device, its index, or part of its name. An output of "-" is standard output.
     record, record_raw, track
         Files for the beams, for the mics and then any playback, and for the directions followed.
+    events
+        A file for them as JSON Lines, or "-". True writes none, and only spares `events` its work.
     channels
         The mics' channels, counting from 1.
     echo, echo_channels, echo_file, echo_input
@@ -88,7 +93,7 @@ class LiveBeam:
 
     sample_rate_hz: int  # the device's, at which beams are played, recorded and handed over
 
-    def __init__(
+    def __init__(  # type: ignore[misc]  # `events` is wider than in Options
         self,
         beamformer: Beamformer | Sequence[Beamformer],
         *,
@@ -109,6 +114,7 @@ class LiveBeam:
         seconds: float | None = None,
         watch: Paths | None = None,
         track: FilePath | None = None,
+        events: FilePath | bool | None = None,
         output_rate_hz: int | None = None,
         encoding: str | None = None,
         header: bool = True,
@@ -121,16 +127,19 @@ class LiveBeam:
         _check_range("The block", block_frames, 1, 65_536, "frames")
         _check_range("The buffer", buffer_ms, 1, 1000, "ms")
         _check_range("The duration", seconds, 0.001, 1e9, "seconds")
-        played = _echo_source(echo, echo_channels, echo_file, echo_input)
+        played = echo_source(echo, echo_channels, echo_file, echo_input)
         read = watched if echo_file is None else [*watched, echo_file]
         check_recordings([record, record_raw], read)
         is_following = options.get("follow", False)
         check_track(track, is_following, read, [record, record_raw])
-        self._make_chain = partial(Chain, echo_tail_ms=echo_tail_ms, **options)
-        # Any refusal comes before a device is touched.
-        outputs = self._make_chain(beams, echo=int(bool(played))).channels
-
         is_piped = output == STANDARD_STREAM
+        written = [record, record_raw, track, STANDARD_STREAM if is_piped else None]
+        log = event_log(None if isinstance(events, bool) else events, read, written)
+        self._options: dict[str, Any] = dict(
+            options, echo_tail_ms=echo_tail_ms, events=bool(events)
+        )
+        # Any refusal comes before a device is touched.
+        outputs = Chain(beams, echo=int(bool(played)), **self._options).channels
         if not is_piped and (output_rate_hz, encoding, header) != (None, None, True):
             raise InputError("--output-rate, --encoding and --no-header need a pipe: --output -.")
 
@@ -165,7 +174,9 @@ class LiveBeam:
         self._readers: list[Reader] = []
         self._recorder: Recorder | None = None
         self._stream: DeviceStream | None = None
-        self._error: BaseException | None = None
+        self._chores = Chores(self._callback)
+        listener = None if events else partial(self._listener, beams)
+        self._events = EventFeed(self._callback, log, listener)
 
     @property
     def input(self) -> Device:
@@ -178,42 +189,42 @@ class LiveBeam:
     def __enter__(self) -> Self:
         if self._stream:
             raise InputError("A LiveBeam runs only once. Make a new one.")
-        with ExitStack() as closing:
-            closing.callback(sys.setswitchinterval, sys.getswitchinterval())
+        chores = self._chores
+        with ExitStack() as ending:
+            ending.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_INTERVAL_S)
-            closing.callback(self._finish)
+            ending.callback(self._finish)
             if self._pipe:
-                closing.callback(self._drain, self._pipe)
-            # The device opens first, so that an old recording outlives a failure to open it.
+                ending.callback(self._drain, self._pipe)
+            # The devices open first, so that an old recording outlives a failure to open them.
             self._stream = stream = DeviceStream(self._route, self._callback, *self._buffering)
-            closing.callback(stream.close)
+            ending.callback(stream.close)
             if self._playback:
-                closing.callback(self._playback.close)
+                ending.callback(self._playback.close)
                 self._playback.start()
             self._recorder = Recorder(self._callback.ring, self.sample_rate_hz, *self._recordings)
             self._track.open(self._track_path)
-            self._threads = [
-                self._repeat(self._recorder.update, _TICK_S),
-                self._repeat(self._track.update, _TICK_S),
-            ]
-            closing.callback(self._join)
+            ending.callback(chores.join)
+            chores.repeat(self._recorder.update, _TICK_S)
+            chores.repeat(self._track.update, _TICK_S)
+            if self._events.has_log:
+                chores.repeat(self._events.update, _EVENTS_S)
             stream.start()
-            self._threads += [
-                self._repeat(lambda: stream.has_finished(_TICK_S) and self.stop(), _TICK_S),
-                self._repeat(self._meters.update, _TICK_S),
-                self._repeat(self._watcher.update, _WATCH_S),
-                self._repeat(self._watch_playback, _WATCH_S),
-            ]
+            chores.repeat(lambda: stream.has_finished(_TICK_S) and self.stop(), _TICK_S)
+            chores.repeat(self._meters.update, _TICK_S)
+            chores.repeat(self._watcher.update, _WATCH_S)
+            if self._echo:
+                chores.repeat(self._watch_playback, _WATCH_S)
             if self._pipe:
                 blocks = self.blocks(max_lag_s=math.inf, sample_rate_hz=self._pipe_hz)
-                self._pipe.start(blocks, self._fail)
-            self._closing = closing.pop_all()
+                self._pipe.start(blocks, chores.fail)
+            self._closing = ending.pop_all()
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._closing.close()
         if kind is None:
-            self._raise_fault()
+            self._chores.raise_fault()
 
     def wait(self, seconds: float | None = None) -> bool:
         """Wait until the run ends, or for so long. Return whether it has ended."""
@@ -222,7 +233,7 @@ class LiveBeam:
         deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         while not self._callback.is_stopping and (left_s := deadline - time.monotonic()) > 0:
             time.sleep(min(left_s, _TICK_S))
-        self._raise_fault()
+        self._chores.raise_fault()
         return self._callback.is_stopping
 
     def stop(self) -> None:
@@ -255,6 +266,28 @@ class LiveBeam:
             resampler = Resampler(own_hz, rate_hz, ring.beams.shape[1])
             blocks = resampled_blocks(blocks, resampler, frames)
         yield from (block[:, self._columns] for block in blocks)
+
+    def events(self, *, wait: bool = True) -> Iterator[Event]:
+        """Each event once, from the start of the run and as they happen, until the run ends.
+
+        Without `wait` it gives only those that have happened, so it suits a loop over `blocks`.
+        """
+        while True:
+            has_ended = self.wait(0)
+            if has_ended and self._stream:
+                self._stream.wait_for_last_block()
+            yield from self._events.take(end=has_ended)
+            if has_ended or not wait:
+                return
+            self.wait(_EVENTS_S)
+
+    def lock(self, look_deg: float | None = None) -> None:
+        """Stop following, on the present beam or the nearest to an azimuth. Any thread may."""
+        self._callback.chain.lock(look_deg)
+
+    def unlock(self) -> None:
+        """Follow the talker again. Any thread may."""
+        self._callback.chain.unlock()
 
     def swap(self, beamformer: Beamformer | Sequence[Beamformer]) -> None:
         """Crossfade to other designs for the same mics. Returns at once; `swaps` counts them."""
@@ -306,78 +339,36 @@ class LiveBeam:
         return self.sample_rate_hz if sample_rate_hz is None else checked_rate(sample_rate_hz)
 
     def _chain_of(self, beams: Sequence[Beamformer]) -> Chain:
-        chain = self._make_chain(beams, echo=self._echo, sample_rate_hz=self.sample_rate_hz)
+        chain = Chain(beams, echo=self._echo, sample_rate_hz=self.sample_rate_hz, **self._options)
         warn_if_amplifying(beams)
         return chain
+
+    def _listener(self, beams: Sequence[Beamformer]) -> Chain:
+        """A chain with only those stages that events depend on."""
+        tail_ms, rate_hz = self._options["echo_tail_ms"], self.sample_rate_hz
+        return Chain(
+            beams, echo=self._echo, echo_tail_ms=tail_ms, events=True, sample_rate_hz=rate_hz
+        )
 
     def _watch_playback(self) -> None:
         self._echo_watch.update(self._callback.chain, self._callback.frames / self.sample_rate_hz)
         if self._playback:
             self._playback.watch(_WATCH_S)
 
-    def _repeat(self, task: Callable[[], object], interval_s: float) -> threading.Thread:
-        """Run a task again and again on a thread of its own. If it fails, the run ends."""
-
-        def loop() -> None:
-            try:
-                while not self._callback.is_stopping:
-                    task()
-                    time.sleep(interval_s)
-            except Exception as error:
-                self._fail(error)
-
-        thread = threading.Thread(target=loop, daemon=True)
-        thread.start()
-        return thread
-
-    def _fail(self, error: Exception) -> None:
-        self._error = self._error or error
-        self.stop()
-
     def _drain(self, pipe: Pipe) -> None:
         if not pipe.drain():
             warn("The program on standard output stopped reading, so it lacks the end of the beam.")
 
-    def _join(self) -> None:
-        self.stop()
-        for thread in self._threads:
-            thread.join()
-
     def _finish(self) -> None:
         """With the audio stopped, take in the rest of it, and say what was lost."""
-        recorders: list[Recorder | TrackRecorder | None] = [self._recorder, self._track]
-        for recorder in filter(None, recorders):
-            try:
-                recorder.update()
-            except FirbeamError as error:
-                self._error = self._error or error
-            recorder.close()
+        if self._recorder:  # or else the run never began, and no file may be touched
+            with closing(self._recorder), closing(self._track), closing(self._events):
+                end_events = partial(self._events.update, end=True)
+                for task in (self._recorder.update, self._track.update, end_events):
+                    self._chores.attempt(task)
         self._meters.finish()
         self._echo_watch.finish(self._callback.chain)
-        status = self.status()
-        losses = {
-            "frames are missing from the recording. Use a faster disk.": status.unrecorded_frames,
-            "frames were skipped by blocks() or the pipe. Take them sooner.": status.skipped_frames,
-            "NaN or infinite input samples were replaced with silence.": status.non_finite_samples,
-            "played samples were limited. Lower the input gain.": status.limited_samples,
-        }
-        for loss, count in losses.items():
-            if count:
-                warn(f"{count} {loss}")
-
-    def _raise_fault(self) -> None:
-        if self._error:
-            raise self._error
-
-
-def _echo_source(
-    echo: bool, channels: Channels | None, file: FilePath | None, device: Device | int | str | None
-) -> EchoSource:
-    if file is not None and device is not None:
-        raise InputError("The playback has one source. Give --echo-file or --echo-input, not both.")
-    if file == STANDARD_STREAM:
-        raise InputError("Live playback cannot come from a pipe. Give a file, or --echo-input.")
-    return EchoSource(echo, channels, file, device.index if isinstance(device, Device) else device)
+        warn_of_losses(self.status())
 
 
 def _check_range(name: str, value: float | None, least: float, most: float, unit: str) -> None:

@@ -89,6 +89,11 @@ class Callback:
     def frames(self) -> int:
         return self.ring.written
 
+    @property
+    def newest_chain(self) -> Chain:
+        """The one that is fading in, if any is."""
+        return fade.chain if (fade := self._fade) else self.chain
+
     def run(self, indata: Block, outdata: Block | None, dropout: object) -> bool:
         """Process one block of the device, and say whether more are wanted.
 
@@ -158,8 +163,9 @@ class Callback:
 
     def _crossfade(self, mics: Block, beams: Block) -> None:
         if (fade := self._fade) is None:
-            self._fade = fade = self.next_beams.pop()
+            fade = self.next_beams.pop()
             take_over(fade.chain, self.chain)
+            self._fade = fade
         fade.mix(mics, beams)
         if fade.frames_left <= 0:
             self._use(fade.chain)

@@ -10,14 +10,16 @@ from collections import deque
 
 import numpy as np
 
-from firbeam.core import FirbeamError
-from firbeam.core.audio.decoders import Decoded
+from firbeam.core import FirbeamError, InputError
+from firbeam.core.aliases import FilePath
+from firbeam.core.audio.channels import Channels
+from firbeam.core.audio.decoders import STANDARD_STREAM, Decoded
 from firbeam.core.audio.files import read_start
 from firbeam.core.audio.pcm import Block, silence_non_finite
 from firbeam.core.audio.playback import EchoSource
 from firbeam.core.errors import warn
 from firbeam.runtime.live.ring import MAX_WRITE_FRAMES
-from firbeam.runtime.live.sound_cards import Route, playback_route
+from firbeam.runtime.live.sound_cards import Device, Route, playback_route
 from firbeam.runtime.live.stream import DeviceStream
 from firbeam.runtime.playback import ending_problem, open_playback
 from firbeam.runtime.resampler import Resampler
@@ -188,6 +190,16 @@ class Joiner:
         self._late.read(position, out[:, : self._channels])
         self._playback.read(out[:, self._channels :])
         return out
+
+
+def echo_source(
+    echo: bool, channels: Channels | None, file: FilePath | None, device: Device | int | str | None
+) -> EchoSource:
+    if file is not None and device is not None:
+        raise InputError("The playback has one source. Give --echo-file or --echo-input, not both.")
+    if file == STANDARD_STREAM:
+        raise InputError("Live playback cannot come from a pipe. Give a file, or --echo-input.")
+    return EchoSource(echo, channels, file, device.index if isinstance(device, Device) else device)
 
 
 def open_source(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from firbeam.core.audio.channel_faults import Finding
+from firbeam.core.errors import warn
 
 
 @dataclass(frozen=True)
@@ -64,3 +65,15 @@ class LiveStatus:
     playback_channels: tuple[int, ...] = ()
     playback_levels_db: tuple[float, ...] = ()
     playback_jumps: int = 0
+
+
+def warn_of_losses(status: LiveStatus) -> None:
+    losses = {
+        "frames are missing from the recording. Use a faster disk.": status.unrecorded_frames,
+        "frames were skipped by blocks() or the pipe. Take them sooner.": status.skipped_frames,
+        "NaN or infinite input samples were replaced with silence.": status.non_finite_samples,
+        "played samples were limited. Lower the input gain.": status.limited_samples,
+    }
+    for loss, count in losses.items():
+        if count:
+            warn(f"{count} {loss}")

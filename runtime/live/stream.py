@@ -2,6 +2,7 @@
 
 import atexit
 import threading
+import time
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ from firbeam.runtime.live.sound_cards import Route, host_settings, portaudio
 
 STALL_S = 1.8  # without audio, after which the device counts as gone
 _CLOSE_S, _CLOSE_LOST_S = 10.0, 0.4
+_POLL_S = 0.005
 
 
 class Listener(Protocol):
@@ -36,7 +38,7 @@ class DeviceStream:
         self._name = f"{route.input} with {route.output}" if route.output else str(route.input)
         self._stall_s = STALL_S + max(buffer_s, (block_frames or 0) / route.sample_rate_hz)
         self._seen_frames, self._idle_s = 0, 0.0
-        self._is_complete = self._is_lost = False
+        self._is_complete = self._is_lost = self._is_closed = False
         settings = {
             "samplerate": route.sample_rate_hz,
             "blocksize": block_frames or 0,
@@ -97,6 +99,12 @@ class DeviceStream:
             "sound server is running."
         )
 
+    def wait_for_last_block(self) -> None:
+        """A callback that is told to stop still takes one more, unless its device has gone."""
+        deadline = time.monotonic() + self._stall_s
+        while time.monotonic() < deadline and not (self._is_complete or self._is_closed):
+            time.sleep(_POLL_S)
+
     def close(self) -> None:
         """Once a device has vanished, PortAudio may never return from closing it, or from exit.
 
@@ -105,11 +113,12 @@ class DeviceStream:
         closer = threading.Thread(target=self._stream.close, daemon=True)
         closer.start()
         closer.join(_CLOSE_LOST_S if self._is_lost else _CLOSE_S)
+        self._is_closed = True
         if closer.is_alive():
             atexit.unregister(self._sd._exit_handler)
 
     def _on_block(
-        self, indata: Block, outdata: Block | None, frames: int, time: Any, status: Any
+        self, indata: Block, outdata: Block | None, frames: int, times: Any, status: Any
     ) -> None:
         try:
             if self._callback.run(indata, outdata, status):
