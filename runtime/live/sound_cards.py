@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from firbeam.core import Beamformer, FirbeamError, InputError
-from firbeam.core.audio.channels import Channels, counted, device_mic_channels
+from firbeam.core.audio.channels import Channels, counted, device_mic_channels, named
 from firbeam.core.audio.files import checked_rate
 from firbeam.core.audio.playback import MOST_CHANNELS, EchoSource, check_no_mic
+from firbeam.core.errors import notes
 
 Kind: TypeAlias = Literal["input", "output"]
 
@@ -213,6 +214,7 @@ def playback_route(echo: EchoSource, beside: Route) -> Route:
     counts = _counts(max(numbers), source.input_channels)
     for hz in dict.fromkeys([beside.sample_rate_hz, source.sample_rate_hz, *_COMMON_RATES_HZ]):
         if count := _accepted(source, "input", hz, counts):
+            notes.info("Taking the playback from %s, %s.", source, named(numbers).lower())
             return Route(source, None, hz, count, 0, (), numbers)
     raise FirbeamError(f"Cannot open {source} at any common rate. Close what else is using it.")
 

@@ -164,6 +164,7 @@ def test_stereo_playback_is_not_taken_for_two_mics_that_have_rotated():
 def test_a_stream_is_warned_once_and_only_of_a_problem_that_lasts(monkeypatch, recwarn):
     monkeypatch.setattr(playback, "echo_problem", lambda chain: chain)
     watch = playback.EchoWatch()
+    warnings.simplefilter("always")
     for second, problem in enumerate([None] + ["passing"] * 9 + [None] + ["lasting"] * 30):
         watch.update(problem, second)
         assert len(recwarn) == (second >= 20)

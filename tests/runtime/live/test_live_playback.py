@@ -2,6 +2,8 @@
 
 import json
 import re
+import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from boards import level_db, talk_over
 from support import allocations, convolve, lopsided, slow
 from virtual_devices import for_preset, noise
 
+from firbeam.core import FirbeamError
 from firbeam.runtime import Chain, process_file
 from firbeam.runtime.live.playback import Joiner, PlaybackInput, PlaybackQueue
 from firbeam.runtime.live.sound_cards import Route
@@ -90,6 +93,22 @@ def test_a_second_input_cancels_an_echo_that_reaches_the_mics_no_later_than_it(
     assert level_db(recorded[-8000:]) < level_db(convolve(beam, raw[:, :4])[-8000:]) - 20
     offline = Chain(beam, echo=1).process(raw[:, :4], playback=raw[:, 4])
     np.testing.assert_allclose(recorded, offline, atol=1e-6, rtol=0)
+
+
+def test_losing_the_second_input_is_one_warning_and_no_fault(monkeypatch, recwarn):
+    def has_finished(waited_s):
+        raise FirbeamError("It stopped.")
+
+    stream = SimpleNamespace(start=lambda: None, has_finished=has_finished)
+    monkeypatch.setattr("firbeam.runtime.live.playback.DeviceStream", lambda *_: stream)
+    second = PlaybackInput(Route(None, None, 8000, 1, 0, (), (1,)), 8000, 0.03)
+    second.start()
+    warnings.simplefilter("always")
+    for _ in range(3):
+        second.watch(0.1)
+    assert [str(each.message) for each in recwarn] == [
+        "It stopped. No echo is cancelled without it."
+    ]
 
 
 def lateness(seconds, ppm=0.0, blocks=(170, 60), jitter_s=0.0, stall=None, lost=None):
