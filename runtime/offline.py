@@ -27,7 +27,13 @@ from firbeam.core.files.output import check_output, write_text
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
 from firbeam.runtime.event_log import EventLog, event_log
-from firbeam.runtime.playback import EchoWatch, check_length, open_playback, with_playback
+from firbeam.runtime.playback import (
+    EchoWatch,
+    check_apart,
+    check_length,
+    open_playback,
+    with_playback,
+)
 from firbeam.runtime.processor import as_beams
 from firbeam.runtime.resampler import Resampler
 from firbeam.runtime.track import TRACK_HEADER, check_track, track_rows
@@ -95,6 +101,7 @@ def process_file(  # type: ignore[misc]  # `events` is a file here, unlike in Op
     source = EchoSource(echo, echo_channels, echo_file)
     read = paths if echo_file is None else [*paths, echo_file]
     is_piped, sources = STANDARD_STREAM in read, _as_files(read)
+    check_apart(echo_file, paths)
     if output != STANDARD_STREAM:
         check_output(output, sources)
     check_track(track, options.get("follow", False), sources, [output])

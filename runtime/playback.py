@@ -1,8 +1,11 @@
 """The playback from a file of its own, and the warning for one that cancels nothing."""
 
-from collections.abc import Iterator
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -43,6 +46,17 @@ def open_playback(path: FilePath, source: EchoSource, sample_rate_hz: int) -> It
         yield resampled(picked(file, source.apart(file.name, file.channels)), sample_rate_hz)
 
 
+def check_apart(path: FilePath | None, recordings: Iterable[FilePath]) -> None:
+    """A recording that is its own playback would have its talker cancelled."""
+    if path is not None and any(
+        Path(path).resolve() == Path(each).resolve() for each in recordings
+    ):
+        raise InputError(
+            f"{path} cannot be both the recording and --echo-file. If it has the playback beside "
+            "the mics, give --echo-channels alone."
+        )
+
+
 def check_length(playback: Decoded, mics: Decoded) -> None:
     rate_hz = mics.sample_rate_hz
     if playback.frames and mics.frames and _is_short(playback.frames, mics.frames, rate_hz):
@@ -80,6 +94,8 @@ def with_playback(mics: Decoded, playback: Decoded) -> Decoded:
             ):
                 warn(problem)
             yield np.hstack([block, np.pad(played, ((0, len(block) - len(played)), (0, 0)))])
+        if not _is_short(needed, playback.frames or sys.maxsize, mics.sample_rate_hz):
+            deque(playback.blocks, maxlen=0)  # a file tells of its faults, such as NaN, as it ends
 
     return replace(mics, channels=mics.channels + playback.channels, blocks=blocks())
 

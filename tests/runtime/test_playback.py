@@ -49,7 +49,7 @@ def cancelled(design, take, **options):
     [
         (BOARD, "board", {"echo": True}),
         (BOARD, "mics", {"echo_file": "played.wav"}),
-        (BOARD, "board", {"echo_file": "board.wav", "echo_channels": "6"}),
+        (BOARD, "mics", {"echo_file": "board.wav", "echo_channels": "6"}),
         (PLAIN, "board", {"channels": "2-5", "echo_channels": [6]}),
     ],
 )
@@ -102,6 +102,7 @@ def test_boards_are_known_by_their_layout_in_a_saved_design():
         (BOARD, "board", {"echo_channels": ""}, "Cannot use '' as channels"),
         (BOARD, "mics", {"echo_file": "board.wav"}, "6 channels in board.wav.*--echo-channels"),
         (BOARD, "mics", {"echo_file": "short.wav"}, r"short.wav is too short: 3.0 s.*of 4.0 s"),
+        (BOARD, "mics", {"echo_file": "./mics.wav"}, "both the recording and --echo-file"),
         (BOARD, "mics", {"echo_file": "absent.wav"}, "Cannot read absent.wav"),
         (BOARD, "mics", {"echo_file": "out.wav"}, "also an input"),
         (BOARD, "mics", {"echo_tail_ms": 100}, "no playback to cancel"),
@@ -120,6 +121,13 @@ def test_a_playback_that_lacks_only_a_recorders_last_buffer_is_taken():
     out, said = process(PLAIN, "mics", echo_file="played.wav")
     np.testing.assert_allclose(out[:-400], cancelled(PLAIN, TAKE)[:-400], atol=1e-6)
     assert (len(out), said) == (len(TAKE.mics), [])
+
+
+def test_a_nan_in_the_playback_is_silenced_and_counted():
+    save(played=np.r_[[[np.nan]], TAKE.playback[1:]])
+    out, [said] = process(PLAIN, "mics", echo_file="played.wav")
+    assert "1 NaN or infinite sample in played.wav" in said
+    assert np.isfinite(out).all()
 
 
 def test_a_pipe_outlasts_its_playback_with_one_warning(firbeam):
