@@ -2,6 +2,7 @@
 
 Only the bins in which a sound is starting get a vote. They hold the direct sound of speech before
 its reflections, and little of any steady noise. With no votes, as in a pause, nothing changes.
+The whole of the design's band votes, but while a voice is about, only the bins of speech do.
 """
 
 import math
@@ -17,13 +18,13 @@ from firbeam.core.bank import sector_deg
 from firbeam.core.beamformer import spec_of
 from firbeam.core.dsp.covariance import TINY, whitener
 from firbeam.core.dsp.direction import SteeredPowers, matched_filters
-from firbeam.runtime.stages.frame import HOP_S, speech_bins
-from firbeam.runtime.stages.onsets import Onsets
+from firbeam.runtime.stages.frame import HOP_S
+from firbeam.runtime.stages.onsets import FULL_VOTE, Onsets, share_of, vote_of
 
 _LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
 
-_QUORUM = 0.02  # the share of the bins that must vote for a frame to count,
-_FULL_VOTE = 0.07  # and for it to count in full
+_VOICE_FIRST_FRAMES = round(5 / HOP_S)  # clatter is loudest above speech, so it must wait its turn
+
 _HYSTERESIS = 0.04  # a beam gains a lead only where it fits better by this, on a scale of 0 to 1
 _LEAD_TO_SWITCH = 2.2  # in frames of full votes, so that a click is too short
 _LEAD_KEPT = math.exp(-HOP_S / 1.5)  # so that chance votes cannot add up over a long pause
@@ -41,26 +42,26 @@ class Follower:
 
     def __init__(self, beams: Sequence[Beamformer], bank: Sequence[Beamformer], hz: Floats) -> None:
         self.beams = len(beams)
-        self._band = speech_bins(beams[0], hz)
-        hz = hz[self._band]
+        self._onsets = Onsets(beams[0], hz)
+        hz = hz[self._onsets.band]
         white = whitener(beams[0].acoustics.noise(hz), _LOADING)
         talkers = [
             matched_filters(beam.acoustics.talker, hz, _directions(beam, bank), white)
             for beam in beams
         ]
-        self._powers = SteeredPowers(white, np.concatenate(talkers, axis=1))
-        self._onsets = Onsets(len(hz))
-        self._level, self._weights, self._peak, self._fallen = np.zeros((4, self._onsets.bins))
-        self._has_fallen = np.zeros(self._onsets.bins, bool)
+        self._whitened = SteeredPowers(white)
+        self._talkers = SteeredPowers(np.concatenate(talkers, axis=1))
+        self._level, self._weights, self._peak, self._fallen = np.zeros((4, len(hz)))
+        self._has_fallen = np.zeros(len(hz), bool)
         self._fits = np.zeros((len(beams), talkers[0].shape[1]))
         self._even = np.full(talkers[0].shape[1], 1 / talkers[0].shape[1])
         self._fit, self._mean, self._lead = np.zeros((3, len(beams)))
         self.reset()
 
     def reset(self) -> None:
-        self._onsets = Onsets(self._onsets.bins)
+        self._onsets.reset()
         self._lead.fill(0)
-        self.beam = self._trusted = self._trial_frames = 0
+        self.beam = self._trusted = self._trial_frames = self._voice_frames = 0
         self._loudest = 0.0  # the power of the strongest onset of late
 
     def hold(self, beam: int) -> None:
@@ -70,31 +71,42 @@ class Follower:
 
     def update(self, spectra: Complexes, is_echo: NDArray[np.bool_]) -> None:
         """A bin that `is_echo` may hold the device's own loudspeaker, so it has no vote."""
-        whitened, talkers = self._powers(spectra[self._band])
-        np.add.reduce(whitened, axis=0, out=self._level)
+        onsets = self._onsets
+        np.add.reduce(self._whitened(spectra[onsets.band])[0], axis=0, out=self._level)
         if not self._level.any():  # a gap in the stream says nothing of the room's noise
             return
         self._level += TINY
-        is_onset = self._onsets.update(self._level)
-        np.greater(is_onset, is_echo[self._band], is_onset)
+        onsets.update(self._level, is_echo[onsets.band])
+        voters = self._voters()
         self._lead *= _LEAD_KEPT
         self._loudest = min(
-            self._loudest * _LOUDEST_KEPT, _LOUDEST_OVER * self._onsets.recent.sum()
+            self._loudest * _LOUDEST_KEPT, _LOUDEST_OVER * onsets.recent[voters].sum()
         )
-        if self.beam != self._trusted and self._is_steady_sound():
+        if self.beam != self._trusted and self._is_steady_sound(voters):
             self.hold(self._trusted)
-            self._onsets.accept_as_noise()
-        elif (share := np.count_nonzero(is_onset) / len(is_onset)) > _QUORUM:
+            onsets.accept_as_noise()
+        elif vote := vote_of(onsets.is_onset[voters]):
+            level, is_onset = self._level[voters], onsets.is_onset[voters]
             # A bin votes with the square of each direction's share of its power. So all bins
             # count alike, but a bin that one source fills outweighs a bin of reverberation.
             self._weights.fill(0)
-            np.reciprocal(self._level, self._weights, where=is_onset)
+            np.reciprocal(level, self._weights[voters], where=is_onset)
             np.square(self._weights, self._weights)
+            talkers = self._talkers(spectra[onsets.band])[0]
             np.square(talkers, talkers).dot(self._weights, self._fits.ravel())
             # So that a quieter voice behind the talker does not take over between words.
-            power = float(self._level.sum(where=is_onset))
+            power = float(level.sum(where=is_onset))
             self._loudest = max(self._loudest, power / _NEARLY_AS_LOUD)
-            self._count(min(share / _FULL_VOTE, 1) * math.sqrt(min(power / self._loudest, 1)))
+            self._count(vote * math.sqrt(min(power / self._loudest, 1)))
+
+    def _voters(self) -> slice:
+        """The bins of speech, for a while after they held most of an onset, and else all."""
+        level, is_onset, voice = self._level, self._onsets.is_onset, self._onsets.voice
+        self._voice_frames = max(self._voice_frames - 1, 0)
+        is_mostly_voice = 2 * level[voice].sum(where=is_onset[voice]) > level.sum(where=is_onset)
+        if is_mostly_voice and vote_of(is_onset[voice]):
+            self._voice_frames = _VOICE_FIRST_FRAMES
+        return voice if self._voice_frames else slice(None)
 
     def _count(self, weight: float) -> None:
         """Page's CUSUM test: each beam gathers its lead over the chosen one, and never a debt."""
@@ -115,13 +127,13 @@ class Follower:
             lead.fill(0)
             self._peak.fill(0)
 
-    def _is_steady_sound(self) -> bool:
+    def _is_steady_sound(self, voters: slice) -> bool:
         """Try a new choice. A fan that starts up rises as speech does, but it does not fall."""
         recent = self._onsets.recent
         np.maximum(self._peak, recent, out=self._peak)
         np.less(recent, np.multiply(self._peak, _FALL, self._fallen), self._has_fallen)
         self._trial_frames += 1
-        if np.count_nonzero(self._has_fallen) > _FULL_VOTE * len(recent):
+        if share_of(self._has_fallen[voters]) > FULL_VOTE:
             self._trusted = self.beam
         return self.beam != self._trusted and self._trial_frames > _TRIAL_FRAMES
 

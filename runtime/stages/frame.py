@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.aliases import Complexes, Floats, Range
 from firbeam.core.analysis.response import weights_of
-from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.bands import bins_in
 from firbeam.core.dsp.fourier import unit_phasors
 from firbeam.core.dsp.stft import FRAME_S, Stft
@@ -77,10 +77,17 @@ def frame_hz(design: Beamformer, sample_rate_hz: int) -> Floats:
     return hz[hz <= design.sample_rate_hz / 2]
 
 
+def band_hz(design: Beamformer) -> Range:
+    """That of its spec. Taps without one are taken to be for speech."""
+    if design.spec:
+        return design.spec.band_hz
+    return _SPEECH_HZ[0], min(_SPEECH_HZ[1], design.sample_rate_hz / 2)
+
+
 def speech_bins(design: Beamformer, hz: Floats) -> slice:
     """Speech within the design's band, or all of that band if it holds too little speech."""
-    low_hz, high_hz = band_hz = spec_of(design).band_hz
-    return bins_in(hz, (max(low_hz, _SPEECH_HZ[0]), min(high_hz, _SPEECH_HZ[1])), band_hz, least=16)
+    low_hz, high_hz = own_hz = band_hz(design)
+    return bins_in(hz, (max(low_hz, _SPEECH_HZ[0]), min(high_hz, _SPEECH_HZ[1])), own_hz, least=16)
 
 
 def frame_weights(beam: Beamformer, hz: Floats) -> Complexes:

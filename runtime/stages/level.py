@@ -1,38 +1,52 @@
-"""The stage that brings speech to a steady level."""
+"""The stage that brings speech to a steady level: an automatic gain control, and a limiter."""
 
 import math
+from collections import deque
 from typing import Self
 
 import numpy as np
 
 from firbeam.core.dsp.covariance import TINY
 from firbeam.runtime.convolution.methods import Samples
-from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
+from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_stft
 from firbeam.runtime.stages.limiter import Limiter
 from firbeam.runtime.stages.speech import Speech
 
-AGC_DB = -23.0
+AGC_DB = -23.0  # the peaks of speech are some 20 dB higher, so the limiter seldom acts
 
-_MOST_GAIN_DB = 30.0
+_MOST_GAIN_DB = 40.0  # up or down
+_RISE_DB_S, _FALL_DB_S = 30.0, 100.0  # of the gain for speech
+
+_WINDOW_HOPS = round(2 / HOP_S)  # a few words: a longer window is slow after a loud talker
+_LAST_TURN_HOPS = 6  # what the level before a pause weighs against the speech after it
+_GAP_S = 0.2  # shorter gaps count as speech, as they do in ITU-T P.56
+_MOST_CLICK = 10.0  # a click counts as no more than 10 dB over the speech
+
+_NOISE_UNDER_DB = 30.0  # a pause is raised no further than to this much under the speech
+_NOISE_HOPS = 10
+_EASE_DB_S, _RETURN_DB_S = 30.0, 600.0  # into a pause, and out of it
 
 
 class Level(Stage):
-    """All channels get one gain, which suits the loudest."""
+    """All channels get one gain, which suits the loudest, so their balance is kept."""
 
     name, place, changes_frame = "agc", "after", False
 
     def __init__(self, speech: Speech, level_db: float, channels: int, rate_hz: int) -> None:
-        self._speech, self._level_db = speech, level_db
-        self._limiter = Limiter(channels, rate_hz)
+        self._speech, self._wanted_db = speech, level_db
+        self._limiter, self._meter = Limiter(channels, rate_hz), _SpeechMeter()
         self.delay_samples = self._limiter.delay_samples
-        self._hop = np.zeros((channels, 2 * round(HOP_S * rate_hz) + 4))
+        self._hop = np.zeros((channels, frame_stft(rate_hz).hop))
         self.reset()
 
     def reset(self) -> None:
         self._limiter.reset()
+        self._meter.reset()
         self.steering: Samples | None = None  # a side chain's output, for the frames to come
-        self._filled = self._frames = 0
-        self._power = self._gain_db = 0.0
+        self._filled = 0
+        self._gain_db = 0.0  # for speech
+        self._eased_db = 0.0  # how much less a pause gets
+        self._noise = 0.0  # the power in pauses
 
     def finish(self, out: Samples) -> None:
         steering = out
@@ -43,16 +57,86 @@ class Level(Stage):
         self._limiter.apply(out, steering)
 
     def update(self, frame: Frame) -> None:
-        hop, self._filled = self._hop[:, : self._filled], 0
-        power = float(np.vecdot(hop, hop).max()) / hop.shape[1]
-        if self._speech.is_speech and frame.time_s - self._speech.heard_s < 0.1:
-            self._frames += 1
-            self._power += (min(power, 10) - self._power) / min(self._frames, 1 / HOP_S)
-            wanted_db = min(self._level_db - 10 * math.log10(self._power + TINY), _MOST_GAIN_DB)
-            self._gain_db += 0.1 * (wanted_db - self._gain_db)
-        self._limiter.gain = 10 ** (self._gain_db / 20)
+        speech, power, self._filled = self._speech, self._hop_power(), 0
+        self._meter.update(power, speech, frame.time_s)
+        if self._meter.level_db is not None:
+            wanted_db = _within(self._wanted_db - self._meter.level_db, _MOST_GAIN_DB)
+            self._gain_db = _towards(self._gain_db, wanted_db, _RISE_DB_S, _FALL_DB_S)
+
+        if speech.is_speech or (speech.is_on_trial and speech.is_held):
+            self._eased_db = _towards(self._eased_db, 0, 0, _RETURN_DB_S)
+        elif not speech.is_on_trial:
+            self._noise += (min(power, 1) - self._noise) / _NOISE_HOPS
+            over_db = _db(self._noise) + self._gain_db - (self._wanted_db - _NOISE_UNDER_DB)
+            wanted_db = max(min(over_db, self._gain_db), 0)
+            self._eased_db = _towards(self._eased_db, wanted_db, _EASE_DB_S, _EASE_DB_S)
+        self._limiter.gain = 10 ** ((self._gain_db - self._eased_db) / 20)
 
     def take_over(self, old: Self) -> None:
         """Go on with another's gain."""
-        self._frames, self._power, self._gain_db = old._frames, old._power, old._gain_db
+        self._gain_db, self._eased_db, self._noise = old._gain_db, old._eased_db, old._noise
         self._limiter.gain = old._limiter.gain
+        self._meter.take_over(old._meter)
+
+    def _hop_power(self) -> float:
+        """That of the loudest channel, without its DC."""
+        hop, frames = self._hop, self._hop.shape[1]
+        powers = np.vecdot(hop, hop) / frames - (hop.sum(axis=1) / frames) ** 2
+        return max(float(powers.max()), 0.0)
+
+
+class _SpeechMeter:
+    """The mean power of the latest speech. A sound counts only once it has proved to be speech."""
+
+    def __init__(self) -> None:
+        self._powers: deque[float] = deque(maxlen=_WINDOW_HOPS)  # since the last pause
+        self._on_trial: deque[float] = deque(maxlen=_WINDOW_HOPS)
+        self.reset()
+
+    def reset(self) -> None:
+        self._powers.clear()
+        self._on_trial.clear()
+        self.level_db: float | None = None
+        self._last_turn_db: float | None = None
+        self._heard_s = 0.0
+
+    def update(self, power: float, speech: Speech, now_s: float) -> None:
+        if self.level_db is not None and not speech.is_held:
+            power = min(power, _MOST_CLICK * 10 ** (self.level_db / 10))
+        if speech.is_on_trial or (speech.is_speech and now_s - speech.heard_s < _GAP_S):
+            self._on_trial.append(power)
+        if speech.is_speech and speech.heard_s != self._heard_s:
+            self._heard_s = speech.heard_s
+            self._accept()
+        elif not speech.is_on_trial and now_s - speech.heard_s >= _GAP_S:
+            self._on_trial.clear()
+        if not speech.is_speech:  # the next to speak may be someone else
+            self._powers.clear()
+            self._last_turn_db = self.level_db
+
+    def take_over(self, old: Self) -> None:
+        self._powers.extend(old._powers)
+        self.level_db, self._last_turn_db = old.level_db, old._last_turn_db
+
+    def _accept(self) -> None:
+        self._powers.extend(self._on_trial)
+        self._on_trial.clear()
+        if not (hops := len(self._powers)):
+            return
+        self.level_db = _db(sum(self._powers) / hops)
+        if self._last_turn_db is not None:
+            share = _LAST_TURN_HOPS / (_LAST_TURN_HOPS + hops) * (1 - hops / _WINDOW_HOPS)
+            self.level_db += share * (self._last_turn_db - self.level_db)
+
+
+def _db(power: float) -> float:
+    return 10 * math.log10(power + TINY)
+
+
+def _within(value: float, most: float) -> float:
+    return min(max(value, -most), most)
+
+
+def _towards(db: float, wanted_db: float, rise_db_s: float, fall_db_s: float) -> float:
+    """One hop's move."""
+    return min(max(wanted_db, db - fall_db_s * HOP_S), db + rise_db_s * HOP_S)

@@ -1,6 +1,11 @@
-"""Find the talker's direction to a few degrees, from the votes of the bins with an onset."""
+"""Find the talker's direction to a few degrees, from the votes of the bins with an onset.
+
+The votes are those of following, but on a grid over all that the array can tell apart.
+"""
 
 import math
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,39 +17,101 @@ from firbeam.core.dsp.covariance import TINY, whitener
 from firbeam.core.dsp.direction import SteeredPowers, matched_filters
 
 _LOADING = 0.05
+_LINE_STEP_DEG, _AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 1, 6, 15
+_TIE_BREAK = np.array([1e-5, 1e-4, 1e-3])
+_MEMORY = 12  # in frames of full votes, which is about half a second of speech
 
 
 class Locator:
-    def __init__(self, design: Beamformer, hz: Floats) -> None:
-        model = design.acoustics.far
-        self._directions = _grid(model.coverage).reshape(-1, 3)
+    """`frames` counts the full votes since `reset`."""
+
+    def __init__(self, designs: Sequence[Beamformer], hz: Floats) -> None:
+        acoustics = designs[0].acoustics
+        model = acoustics.far if acoustics.is_learned else acoustics.talker  # learned: one place
+        self._axes = _facing(model.coverage, designs)
+        self._azimuths_deg, self._elevations_deg = _grid_deg(model.coverage)
+        self._is_round = model.coverage.azimuth_deg[1] == 360
+        grid = towards(self._azimuths_deg, self._elevations_deg[:, None])
+        directions = grid.reshape(-1, 3) @ self._axes
         white = whitener(model.diffuse_coherence(hz), _LOADING)
-        self._powers = SteeredPowers(white, matched_filters(model, hz, self._directions, white))
+        self._powers = SteeredPowers(white, matched_filters(model, hz, directions, white))
         self._level, self._weights = np.zeros((2, len(hz)))
-        self._fits, self._votes = np.zeros((2, len(self._directions)))
-        self.reset()
+        self._fits, self._votes = np.zeros((2, *grid.shape[:2]))
+        delays_s = model.delays_s(directions)
+        slopes = np.linalg.lstsq(directions, delays_s - delays_s.mean(axis=1, keepdims=True))[0]
+        self._slopes = slopes / (np.linalg.norm(slopes, 2) + TINY)
+        self.frames = 0.0
+
+    @classmethod
+    def of(cls, designs: Sequence[Beamformer], hz: Floats) -> Self | None:
+        """None for one mic, and for taps that come with no geometry."""
+        first = designs[0]
+        return (
+            cls(designs, hz) if first.mics > 1 and (first.spec or first.array.is_placed) else None
+        )
 
     def reset(self) -> None:
         self._votes.fill(0)
         self.frames = 0.0
 
     def vote(self, spectra: Complexes, is_onset: NDArray[np.bool_], weight: float) -> None:
+        """A bin votes with the square of each direction's share of its power."""
         whitened, talkers = self._powers(spectra)
         np.add.reduce(whitened, axis=0, out=self._level)
         self._level += TINY
-        np.divide(is_onset, self._level, self._weights)
-        np.square(talkers, talkers).dot(np.square(self._weights, self._weights), self._fits)
-        self._fits *= weight / (self._fits.max() + TINY)
-        self._votes *= math.exp(-weight / 12)
+        self._weights.fill(0)
+        np.reciprocal(self._level, self._weights, where=is_onset)
+        np.square(self._weights, self._weights)
+        np.square(talkers, talkers).dot(self._weights, self._fits.ravel())
+        self._fits *= weight / (np.count_nonzero(is_onset) + TINY)
+        self._votes *= math.exp(-weight / _MEMORY)
         self._votes += self._fits
         self.frames += weight
 
-    @property
     def direction(self) -> Floats:
-        return np.asarray(self._directions[self._votes.argmax()])
+        """The unit vector with the most votes, found between the points of the grid."""
+        row, column = np.unravel_index(self._votes.argmax(), self._votes.shape)
+        azimuth_deg = _peak(self._azimuths_deg, self._votes[row], int(column), self._is_round)
+        elevation_deg = _peak(self._elevations_deg, self._votes[:, column], int(row), False)
+        return towards(azimuth_deg, elevation_deg) @ self._axes
+
+    def apart_deg(self, direction: Floats, other: Floats) -> float:
+        """The angle as the array sees it: a flat one sees little of a change in low elevations."""
+        return math.degrees(np.linalg.norm((direction - other) @ self._slopes))
 
 
-def _grid(coverage: Coverage) -> Floats:
-    low, high = coverage.elevation_deg
-    azimuth_deg = np.arange(0, coverage.azimuth_deg[1] + 1, 5)
-    return towards(azimuth_deg, np.arange(low, high + 1, 20)[:, None]) @ coverage.axes
+def _grid_deg(coverage: Coverage) -> tuple[Floats, Floats]:
+    low_deg, high_deg = coverage.elevation_deg
+    rows = math.ceil((high_deg - low_deg) / _ELEVATION_STEP_DEG) + 1
+    elevations_deg = np.linspace(low_deg, high_deg, rows)
+    if coverage.azimuth_deg[1] == 360:
+        return np.arange(0.0, 360, _AZIMUTH_STEP_DEG), elevations_deg
+    return np.arange(0.0, 181, _LINE_STEP_DEG), elevations_deg
+
+
+def _facing(coverage: Coverage, designs: Sequence[Beamformer]) -> Floats:
+    """Its axes. A line or a plane hears both its sides alike, so take the one that the beams face.
+
+    If they face neither, that is upwards, or else towards +y.
+    """
+    axes = coverage.axes.copy()
+    is_line, is_plane = coverage.azimuth_deg[1] < 360, coverage.elevation_deg == (0, 90)
+    if is_line or is_plane:
+        aims = [each.spec.beam for each in designs if each.spec]
+        looks = [aim.look_direction for aim in aims if aim.look_deg is not None]
+        leaning = np.vstack([_TIE_BREAK, *looks]).sum(axis=0)
+        unseen = 1 if is_line else 2
+        if is_line and abs(axes[0, 2]) > 0.9:  # upright, so any azimuth would do
+            axes[1] = leaning - (leaning @ axes[0]) * axes[0]
+            axes[1] /= np.linalg.norm(axes[1])
+        axes[unseen] *= math.copysign(1, axes[unseen] @ leaning)
+    return axes
+
+
+def _peak(angles_deg: Floats, votes: Floats, best: int, is_round: bool) -> float:
+    """The top of the parabola through the best point and its neighbours."""
+    if not is_round and best in (0, len(votes) - 1):
+        return float(angles_deg[best])
+    before, top, after = (math.log(votes[(best + n) % len(votes)] + TINY) for n in (-1, 0, 1))
+    steps = (after - before) / (2 * (2 * top - before - after) + TINY)
+    return float(angles_deg[best] + steps * (angles_deg[1] - angles_deg[0]))

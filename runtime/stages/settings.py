@@ -66,11 +66,9 @@ class StageSettings(NamedTuple):
         if self.follow:
             yield Choice(designs, bank, beams.hz, frame_stft(beams.rate_hz).hop)
         if self.events or self.level_db is not None:
-            band = slice(6, 116)
-            yield (speech := Speech(band, len(beams.hz[band]), beams.mics))
+            yield (speech := Speech(designs[0], beams.hz))
         if self.events:
-            is_located = beams.mics > 1 and (designs[0].spec or designs[0].array.is_placed)
-            yield Reporter(speech, Locator(designs[0], beams.hz[band]) if is_located else None)
+            yield Reporter(speech, Locator.of(bank or designs, beams.hz[speech.bins]))
         if self.depth_db is not None:
             fixed = zip(designs, running, strict=True) if self.memory_s is None else ()
             estimators = [NoiseEstimator(*pair, beams.hz, bank) for pair in fixed]
