@@ -36,7 +36,9 @@ class CheckResult:
         What could not be checked.
     calibration
         Each mic's own `gain_db` and `delay_us`, for a spec's `[calibration]`. None whenever it
-        should not be pasted, and then `no_calibration` says why.
+        should not be pasted.
+    no_calibration : str or None
+        Why there is none.
     offsets_samples : tuple of int or None
         If the channels are out of step, how much later than the first each mic's is.
     recording_s, read_s, searched_s : float
