@@ -33,8 +33,8 @@ def spec(array, look_deg):
     return Spec(sample_rate_hz=8000, taps=64, array=array, beam=beam)
 
 
-def write_noise_only(folder):
-    """Learn from one voice at b, and judge on another there, with the talker at a."""
+def write_other_voice(folder):
+    """Learn from voices at a and b, or from the one at b, and judge on other voices there."""
     turn = np.radians(45 * np.arange(8))
     plain = spec({"positions_m": 0.1 * np.column_stack([np.cos(turn), np.sin(turn)])}, 46)
     rivals, rows = [baseline(plain, "delay-and-sum"), design(plain)], {}
@@ -44,26 +44,43 @@ def write_noise_only(folder):
         return oaconvolve(dry, wet, axes=0)
 
     for case in ("room1-near", "room1-far", "room2-near", "room2-far"):
-        talker, teacher, other = (
+        talker, teacher, other, first = (
             heard(f"speech/{name}.wav", f"rooms-circle8/{case}-{place}.wav")
             for name, place in (
                 ("arctic_a0007", "a"),
                 ("cmu_arctic_us_aew_a0001", "b"),
                 ("cmu_arctic_us_axb_a0004", "b"),
+                ("cmu_arctic_us_axb_a0004", "a"),
             )
         )
-        own = design(plain.replace(recordings={"noise": save(folder / "noise.wav", teacher)}))
+        both = np.pad(teacher, ((4000, 0), (0, 0))) / teacher.std()
+        both[: len(first)] += first[: len(both)] / first.std()
+        own = [
+            design(plain.replace(recordings={kind: save(folder / "take.wav", audio)}))
+            for kind, audio in (("talker", both), ("noise", teacher))
+        ]
         one_mic_db = rejection_db(np.eye(8, 1), talker, other)
         name = case.replace("room", "Room ").replace("-", ", ")
         rows[name] = [
-            rejection_db(each.taps, talker, other) - one_mic_db for each in (*rivals, own)
+            rejection_db(each.taps, talker, other) - one_mic_db for each in (*rivals, *own)
         ]
     rows["Mean"] = np.mean(list(rows.values()), axis=0)
-    write_table(PAGE, "noise", ["", "Delay-and-sum", "From the geometry", "With `--noise`"], rows)
+    write_table(
+        PAGE,
+        "noise",
+        [
+            "",
+            "Delay-and-sum",
+            "From the geometry",
+            "`--talker`, both speaking",
+            "`--noise`, the other alone",
+        ],
+        rows,
+    )
 
 
 def moving_talker(folder, seed):
-    """Band gain and STOI of one unit: (moves, methods, 2)."""
+    """True band gain and STOI of one unit: (moves, methods, 2)."""
     plain = spec({"mics": 7, "spacing_m": 0.04}, 70)
     rivals = [design(plain), baseline(plain, "delay-and-sum")]
 
@@ -91,7 +108,7 @@ def draw_moving_talker(folder):
     found = np.mean([moving_talker(folder, seed) for seed in range(UNITS)], axis=0)
     print(found.round(3).transpose(2, 1, 0))
     figure = new_figure(9, 3.4)
-    titles = ("Band gain over one mic", "dB"), ("Intelligibility", "STOI")
+    titles = ("True band gain over one mic", "dB"), ("Intelligibility", "STOI")
     for axes, values, (title, unit) in zip(figure.subplots(1, 2), found.T, titles, strict=True):
         axes.plot(
             MOVES_DEG, values.T, "o-", label=["Learned", "From the geometry", "Delay-and-sum"]
@@ -106,5 +123,5 @@ def draw_moving_talker(folder):
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "This simulation has bare")
     with tempfile.TemporaryDirectory() as scratch:
-        write_noise_only(Path(scratch))
+        write_other_voice(Path(scratch))
         draw_moving_talker(Path(scratch))

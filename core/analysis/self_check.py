@@ -1,12 +1,19 @@
 """How a learned beam did on audio that it was not learned from."""
 
+from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from firbeam.core.aliases import Flags
 from firbeam.core.brief import brief
 from firbeam.core.files.schema import Model, Number
+
+_LOST_DB = 4  # taking out reverberation alone lowers the speech by up to 3 dB
+_LOWEST_RIVAL_DB = -8  # a rival that has lost the talker too is no measure
 
 
 class BandGain(Model):
@@ -61,7 +68,8 @@ class SelfCheck(Model):
         If not, the model's talker stands in beside the recorded noise.
     learned, delay_and_sum : BandGain
     unlearned : BandGain or None
-        The same spec without its recordings, if a design for it was found.
+        The same spec without its recordings, if a design for it was found. If that was the better
+        one, it is the design, and `learned` equals this.
 
     Examples
     --------
@@ -91,3 +99,21 @@ class SelfCheck(Model):
         """Plain values for JSON."""
         gains = {key: value.as_dict() for key, value in self if isinstance(value, BandGain)}
         return dict(self) | gains
+
+
+def lost_bands(beam: BandGain, delay_and_sum: BandGain, by_db: float = _LOST_DB) -> Flags:
+    """Where a beam leaves far less of the talker than delay-and-sum does."""
+    least_db = np.maximum(delay_and_sum.level_db, _LOWEST_RIVAL_DB) - by_db
+    return np.asarray(beam.level_db < least_db)
+
+
+def named_bands(bands_hz: Sequence[float], chosen: Flags) -> str:
+    """As in "500 Hz and 4000-6350 Hz"."""
+    runs = [
+        [hz for hz, _ in run]
+        for on, run in groupby(zip(bands_hz, chosen, strict=True), itemgetter(1))
+        if on
+    ]
+    return " and ".join(
+        "-".join(f"{hz:.0f}" for hz in sorted({run[0], run[-1]})) + " Hz" for run in runs
+    )

@@ -6,7 +6,7 @@ which the sound sets in, since they hold the direct sound before the room has an
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +14,21 @@ from numpy.typing import NDArray
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.dsp.covariance import (
     TINY,
+    at_unit_power,
     mic_powers,
     outer,
     rms_over_mics,
     squared_norm,
+    summed_outer,
     transformed,
 )
+from firbeam.core.dsp.direction import AcousticModel
 from firbeam.core.dsp.masks import SoundClass, is_on_one_mic, talker_mask
 from firbeam.core.dsp.running import RunningCovariance
 
 # What the design expects weighs as much as so many frames of audio.
 _TALKER_FRAMES, _REST_FRAMES, _RESPONSE_FRAMES, _GAIN_FRAMES = 45, 150, 2.5, 2
+_REVERBERATION = 0.3  # beside the direct sound, in what is expected of the talker
 _RISE = 2.0  # 3 dB over the recent level
 _RECENT_STEP, _REST_STEP, _LEAD_STEP = 0.2, 0.1, 0.15  # of running means over 5 to 10 frames
 _MOST_OVER = 1e6  # 60 dB: a bang would otherwise hide the onsets for seconds
@@ -39,8 +43,17 @@ class ExpectedTalker(NamedTuple):
     response: Complexes  # (bins, mics), with an RMS over the mics of 1
     covariance: Complexes  # over all the places where the talker may be, with some of the room
 
+    @classmethod
+    def of(cls, model: AcousticModel, hz: Floats, look: Floats, places: Floats) -> Self:
+        """At the direction `look`, or else at one of these `places`."""
+        response = model.steering(hz, look)[:, 0] + 1e-9
+        direct = at_unit_power(summed_outer(model.steering(hz, places).swapaxes(0, 1)))
+        room = at_unit_power(model.diffuse_coherence(hz).astype(complex))
+        covariance = at_unit_power(direct + _REVERBERATION * room)
+        return cls(response / rms_over_mics(response), covariance)
 
-class _Onsets:
+
+class Onsets:
     """Finds the bins in which sound sets in, and how much of each is not the talker."""
 
     def __init__(self, bins: int) -> None:
@@ -92,7 +105,7 @@ class TalkerEstimator:
     ) -> None:
         self._expected, self._noise, self._speech, self._memory = talkers, noise, speech, memory
         self._talkers: dict[int, _Talker] = {}
-        self._rest, self._onsets = SoundClass(noise, _REST_FRAMES, memory), _Onsets(len(noise))
+        self._rest, self._onsets = SoundClass(noise, _REST_FRAMES, memory), Onsets(len(noise))
         # How loud each mic has been, over what the design expects.
         self._levels, self._gains = np.zeros(noise.shape[:2]), np.ones(noise.shape[:2])
         self._lead = 0.0  # of the learned rest over the design's, in log-likelihood

@@ -1,40 +1,46 @@
-"""Sum up recordings of any length as covariances between the mics, in a few separate folds."""
+"""Sum up recordings as covariances between the mics, in a few separate folds."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.audio.channel_faults import NO_SIGNAL_DB
-from firbeam.core.dsp.covariance import summed_outer
-from firbeam.core.dsp.decibels import from_db
+from firbeam.core.aliases import Complexes, Flags, Floats, Indices
 from firbeam.core.dsp.stft import Stft
 from firbeam.core.dsp.windows import hann
-from firbeam.core.errors import InputError
-from firbeam.core.mic_array import Array
-from firbeam.core.spec.tables import Recordings
-from firbeam.measured.learning.takes import Take, open_takes
+from firbeam.core.errors import warn
+from firbeam.core.spec import Spec
+from firbeam.measured.learning.excerpt import Excerpt
+from firbeam.measured.learning.look import talker_share
+from firbeam.measured.learning.sorting import sorted_bins
+from firbeam.measured.learning.takes import open_takes
 
 FOLDS = 4
-LEAST_S = 1.0  # of the talker, or of the noise
 _STRETCH_S = 0.25  # about a syllable goes to each fold in turn, so that the folds differ
-_LEAST_CONTRAST_DB = 6  # of the loudest quarter second over the pauses
-
-Frames = NDArray[np.bool_]
-Levels = NDArray[np.float32]
+_USUAL = 0.9  # louder bins than this share are turned down to it, so that no bang or thump rules
+_LOUDEST_NOISE = 0.2  # beside the talker: all noise above this masks the talker alike
+_PEAKS = 4  # of a steady noise over its floor; they are never turned down
+_PAUSES = 0.25  # of the frames
+_IN_SPEECH = 0.1  # what the rest counts for in other frames, where the talker is under it
+_TALKER_IN_NOISE, _TALKER_IN_PAUSES = 0.05, 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """Sums of x xᴴ over some frames, shape (folds, frequencies, mics, mics)."""
+    """Weighted sums of x xᴴ, shape (folds, frequencies, mics, mics)."""
 
     sums: Complexes
-    frames: Floats  # how many went into each fold
+    frames: Floats  # how many each fold has
+
+    @classmethod
+    def of(cls, take: Excerpt, dealt: Indices, shares: Floats | float, most: Floats) -> Self:
+        """`dealt` has each frame's fold. No bin counts with more power than `most`."""
+        weights = shares * np.minimum(most / take.powers, 1)
+        sums = [take.summed(weights, dealt == fold) for fold in range(FOLDS)]
+        return cls(np.array(sums), np.bincount(dealt, minlength=FOLDS).astype(float))
 
     def mean(self, folds: Sequence[int] = range(FOLDS)) -> Complexes:
         return np.asarray(sum(self.sums[n] for n in folds) / max(self.frames[list(folds)].sum(), 1))
@@ -46,87 +52,90 @@ class Covariances:
 
     hz: Floats
     frame_s: float  # from one frame to the next
-    speech: Folds | None  # the loud frames of the talker's takes
-    pauses: Folds | None  # their quiet frames, if they have pauses
-    noise: Folds | None  # the noise takes
+    # To learn from:
+    talker: Folds | None = None
+    rest: Folds | None = None
+    # To judge by, since the weak parts of the talker that are in the rest would cap any gain:
+    speech: Folds | None = None
+    pauses: Folds | None = None
+    noise: Folds | None = None  # the noise takes
+    direction: Floats | None = None  # the talker's, shape (1, 3)
 
-    @classmethod
-    def of(cls, table: Recordings, array: Array, sample_rate_hz: int, length: int) -> Self:
-        """Read each take twice, in frames of `length` samples: for levels, then for sums."""
-        reader = _Reader(array.mics, length, sample_rate_hz)
-        with ExitStack() as stack:
-            talker, noise = (
-                reader.levels_db(open_takes(paths, table, array, sample_rate_hz, stack))
-                for paths in (table.talker, table.noise)
-            )
-            noise_db = np.median(np.concatenate(list(noise.values()))) if noise else np.inf
-            parts = {
-                take: reader.speech_and_pauses(take, talker[take], noise_db) for take in talker
-            }
-            speech, pauses = reader.folds(talker, parts, kinds=2)
-            sounding = {take: [db > NO_SIGNAL_DB] for take, db in noise.items()}
-            [steady] = reader.folds(noise, sounding, kinds=1)
-        return cls(reader.hz, reader.frame_s, speech, pauses, steady)
+    def with_noise(self, part: Folds | None, folds: Sequence[int]) -> Complexes | None:
+        """A part of the talker's takes and the noise takes together, each at its recorded level."""
+        means = [each.mean(folds) for each in (part, self.noise) if each]
+        return np.sum(means, axis=0) if means else None
 
 
-class _Reader:
-    def __init__(self, mics: int, length: int, sample_rate_hz: int) -> None:
-        # Padded, so that correlations taken from the frames do not wrap round.
-        self.mics, self.stft = mics, Stft(hann(length), 2 * length)
-        self.hz, self.frame_s = self.stft.hz(sample_rate_hz), self.stft.hop / sample_rate_hz
+def summed_up(spec: Spec, length: int) -> tuple[Spec, Covariances]:
+    """The spec with its look direction, and its recordings in frames of `length` samples."""
+    stft = Stft(hann(length), 2 * length)  # padded, so that correlations do not wrap round
+    hz, frame_s = stft.hz(spec.sample_rate_hz), stft.hop / spec.sample_rate_hz
+    take, noise = _excerpts(spec, stft)
+    if take is None:
+        assert noise
+        return spec, Covariances(hz, frame_s, noise=_noise(spec, hz, noise, np.inf))
 
-    def levels_db(self, takes: list[Take]) -> dict[Take, Levels]:
-        levels = {take: take.frame_levels_db(self.stft) for take in takes}
-        for take, levels_db in levels.items():
-            if (sound_s := (np.sum(levels_db > NO_SIGNAL_DB) + 2) * self.frame_s) < LEAST_S:
-                raise InputError(
-                    f"{take.name} is too short to learn from, with {sound_s:.1f} s of sound. "
-                    f"Record at least {LEAST_S:g} s; ten are better."
-                )
-        return levels
-
-    def speech_and_pauses(self, take: Take, levels_db: Levels, noise_db: float) -> list[Frames]:
-        """The loud frames, and the quietest quarter. Digital silence is neither."""
-        is_sound = levels_db > NO_SIGNAL_DB
-        ranked_db = np.sort(levels_db[is_sound])
-        floor_db, quiet_db, loud_db = np.quantile(ranked_db, (0.125, 0.25, 0.55))
-        contrast_db = ranked_db[-max(1, round(_STRETCH_S / self.frame_s))] - floor_db
-        if contrast_db >= _LEAST_CONTRAST_DB:
-            # The second term finds a talker who speaks for only a small part of the take.
-            loud_db = max(loud_db, floor_db + min(contrast_db / 2, 8))
-            return [levels_db >= loud_db, is_sound & (levels_db <= quiet_db)]
-        if floor_db - noise_db >= _LEAST_CONTRAST_DB:  # steady, but not the noise: a loudspeaker
-            return [is_sound, np.zeros_like(is_sound)]
-        raise InputError(
-            f"{take.name} has no speech or no pauses: its level changes by only {contrast_db:.0f} "
-            "dB. Speak up and leave a second of silence, or, if it holds only noise, give it as "
-            "--noise."
+    floor = np.minimum(take.floor, noise.floor) if noise else take.floor
+    found, shares = sorted_bins(spec, hz, take, floor)
+    usual = np.quantile(take.powers * shares.talker, _USUAL, axis=0)
+    most, most_noise = (np.maximum(each * usual, _PEAKS * floor) for each in (1, _LOUDEST_NOISE))
+    is_pause = shares.activity <= np.quantile(shares.activity, _PAUSES)
+    folds = partial(Folds.of, take, _dealt(is_pause, frame_s))
+    talker, speech = folds(shares.talker, most), folds(shares.speech, most)
+    rest, pauses = (
+        folds(shares.rest * (is_pause + more)[:, None], most_noise) for more in (_IN_SPEECH, 0)
+    )
+    steady = _noise(found.spec, hz, noise, most_noise) if noise else None
+    heard = Covariances(hz, frame_s, talker, rest, speech, pauses, steady, found.talker)
+    if talker_share(found.spec, hz, pauses.mean()) <= _TALKER_IN_PAUSES:
+        return found.spec, heard
+    if not noise:
+        warn(
+            "The talker recording has no pauses: its quietest parts come from the talker too, "
+            "so the noise is taken as diffuse. Leave a second of silence, or add --noise."
         )
+    return found.spec, replace(heard, rest=None, pauses=None)
 
-    def folds(
-        self, levels_db: dict[Take, Levels], chosen: dict[Take, list[Frames]], kinds: int
-    ) -> list[Folds | None]:
-        """For each kind of frame, its sums over all the takes; None where there are no frames."""
-        sums = np.zeros((kinds, FOLDS, len(self.hz), self.mics, self.mics), complex)
-        frames = np.zeros((kinds, FOLDS))
-        for take, masks in chosen.items():
-            dealt = [self._dealt(mask) for mask in masks]
-            # The loudest frames are turned down, so that no bang can rule.
-            db = levels_db[take]
-            tops_db = [np.quantile(db[mask], 0.9) if mask.any() else 0 for mask in masks]
-            first = 0
-            for spectra in self.stft.of_blocks(take.blocks()):
-                here = slice(first, first := first + len(spectra))
-                for kind, fold in product(range(kinds), range(FOLDS)):
-                    if len(used := np.flatnonzero(dealt[kind][here] == fold)):
-                        scales = from_db(-(db[here][used] - tops_db[kind]).clip(0))
-                        sums[kind, fold] += summed_outer(spectra[used], scales[:, None] ** 2)
-                        frames[kind, fold] += len(used)
-        return [Folds(*each) if each[1].any() else None for each in zip(sums, frames, strict=True)]
 
-    def _dealt(self, chosen: Frames) -> NDArray[np.int8]:
-        """Each frame's fold, or -1 if it is not chosen."""
-        folds, count = np.full(len(chosen), -1, np.int8), int(chosen.sum())
-        stretch = max(1, min(round(_STRETCH_S / self.frame_s), count // (2 * FOLDS)))
-        folds[chosen] = np.resize(np.arange(FOLDS, dtype=np.int8).repeat(stretch), count)
-        return folds
+def _dealt(is_pause: Flags, frame_s: float) -> Indices:
+    """Each frame's fold. The pauses are dealt out apart, so that every fold has some."""
+    folds = np.zeros(len(is_pause), int)
+    for frames in (np.flatnonzero(is_pause), np.flatnonzero(~is_pause)):
+        stretch = max(1, min(round(_STRETCH_S / frame_s), len(frames) // (2 * FOLDS)))
+        folds[frames] = np.arange(len(frames)) // stretch % FOLDS
+    return folds
+
+
+def _excerpts(spec: Spec, stft: Stft) -> tuple[Excerpt | None, Excerpt | None]:
+    """Of the talker's takes and of the noise takes."""
+    table = spec.recordings
+    assert table
+    with ExitStack() as stack:
+        talker, noises = (
+            open_takes(paths, table, spec.mic_array, spec.sample_rate_hz, stack)
+            for paths in (table.talker, table.noise)
+        )
+        noise = Excerpt.of(noises, stft) if noises else None
+        noise_db = noise.level_db if noise else np.inf
+        return Excerpt.of(talker, stft, noise_db=noise_db) if talker else None, noise
+
+
+def _noise(spec: Spec, hz: Floats, noise: Excerpt, most: Floats | float) -> Folds:
+    usual = np.quantile(noise.powers, _USUAL, axis=0)
+    dealt = _dealt(np.ones(len(noise.spectra), bool), noise.frame_s)
+    folds = Folds.of(noise, dealt, 1, np.minimum(usual, np.maximum(most, _PEAKS * noise.floor)))
+    if talker_share(spec, hz, folds.mean()) > _TALKER_IN_NOISE:
+        _warn_of_noise_ahead(spec, noise)
+    return folds
+
+
+def _warn_of_noise_ahead(spec: Spec, noise: Excerpt) -> None:
+    beam = f"beam at {spec.beam.look_azimuth_deg:g}°"
+    warn(
+        f"The {beam} points at the recorded noise, so it cannot reject it, and may cancel its "
+        "talker in trying. Move the noise or the array, or design this beam without the recording."
+        if noise.is_steady
+        else f"The noise recording holds sound from the look direction, so the {beam} may cancel "
+        "its talker. If that is the talker, record the noise again while they are silent."
+    )

@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from firbeam.core.aliases import Complexes, Floats, Range
+from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.self_check import BandGain
-from firbeam.core.dsp.bands import band_sums, third_octaves_hz
-from firbeam.core.dsp.covariance import mic_powers, output_power
+from firbeam.core.dsp.bands import band_sums
+from firbeam.core.dsp.covariance import TINY, mic_powers, output_power
 from firbeam.measured.scoring.gains import band_gain
-
-_JUDGED_HZ = (150, 8000)  # beyond these, speech is too weak to measure
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +19,7 @@ class HeldBack:
     hz: Floats
     speech: Complexes
     noise: Complexes
-    band_hz: Range
+    centres_hz: Floats  # of the thirds of an octave that are judged
     seconds: float
 
     @cached_property
@@ -33,18 +31,14 @@ class HeldBack:
     def gain(self, weights: Complexes) -> BandGain:
         """What these weights gain over the best mic."""
         after = [self._sums @ output_power(weights, each) for each in (self.speech, self.noise)]
-        return band_gain(self._centres_hz, self._mic_powers[:, :, self.best_mic], np.array(after))
-
-    @cached_property
-    def _centres_hz(self) -> Floats:
-        low, high = max(self.band_hz[0], _JUDGED_HZ[0]), min(self.band_hz[1], _JUDGED_HZ[1])
-        return third_octaves_hz((low, high) if low < high else self.band_hz)
+        return band_gain(self.centres_hz, self._mic_powers[:, :, self.best_mic], np.array(after))
 
     @cached_property
     def _sums(self) -> Floats:
-        return band_sums(self.hz, self._centres_hz)
+        return band_sums(self.hz, self.centres_hz)
 
     @cached_property
     def _mic_powers(self) -> Floats:
         """Shape (speech and noise, bands, mics)."""
-        return np.array([self._sums @ mic_powers(each) for each in (self.speech, self.noise)])
+        powers = [self._sums @ mic_powers(each) for each in (self.speech, self.noise)]
+        return np.array(powers) + TINY

@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from firbeam.core.acoustics.learned import Learned
-from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import outer, robust_mvdr
+from firbeam.core.aliases import Complexes, Flags, Floats
+from firbeam.core.analysis.self_check import BandGain, lost_bands, named_bands
+from firbeam.core.dsp.bands import band_sums, third_octaves_hz
+from firbeam.core.dsp.covariance import at_unit_power, mic_powers, outer, robust_mvdr
 from firbeam.core.dsp.stft import FRAME_S
 from firbeam.core.dsp.windows import tukey
 from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
-from firbeam.measured.learning.covariances import FOLDS, Covariances
-from firbeam.measured.learning.estimates import noise_correlations, talker_filters
+from firbeam.measured.learning.covariances import FOLDS, Covariances, summed_up
+from firbeam.measured.learning.estimates import noise_correlations, talker_filters, talker_response
 from firbeam.measured.learning.held_back import HeldBack
-from firbeam.measured.learning.look import found_look, talker_share
 
 _SHORTEST_SPAN_S = 0.002
-_WORTH_DETAIL_DB = 0.1  # a less smooth estimate must gain this much on audio that it has not seen
-_TALKER_IN_NOISE = 0.05
-_TALKER_IN_PAUSES = 0.5
+# A long response takes in reflections. They raise the held-back gain, and blur the speech.
+_TALKER_PRICE_DB, _NOISE_PRICE_DB = 0.15, 0.02
+_CLEARLY_BEHIND_DB = 1.0  # in neighbouring thirds of an octave; chance does that in one
+_HISS, _CAUTION = 1e-3, 0.1  # white noise beside the diffuse; real mics need the second
 _MAX_NUMBERS = 2**22  # frequencies × mics²; about 1 GB for all folds
 
 
@@ -35,32 +37,18 @@ def learn(spec: Spec) -> tuple[Spec, HeldBack]:
             f"Learning {spec.mics} mics at {spec.sample_rate_hz} Hz takes too much memory. "
             "Use fewer mics, or a lower sample_rate_hz."
         )
-    heard = Covariances.of(spec.recordings, spec.mic_array, spec.sample_rate_hz, max(length, 16))
-    delays_s = None
-    if heard.speech:
-        pauses = heard.pauses.mean() if heard.pauses else None
-        spec, direction = found_look(spec, heard.hz, heard.speech.mean(), pauses)
-        delays_s = spec.acoustics.talker.delays_s(direction)[0]
-    estimator = _Estimator(spec, _without_talker_in_noise(spec, heard), delays_s)
-    learned = estimator.learned(range(FOLDS - 1), *estimator.best_spans())
-    return spec.knowing(learned=learned), estimator.held_back(FOLDS - 1)
-
-
-def _without_talker_in_noise(spec: Spec, heard: Covariances) -> Covariances:
-    """Drop pauses that are no pauses, and warn of noise from the look direction."""
-    if heard.noise and talker_share(spec, heard.hz, heard.noise.mean()) > _TALKER_IN_NOISE:
+    spec, heard = summed_up(spec, max(length, 16))
+    estimator = _Estimator(spec, heard, np.zeros(len(heard.hz), bool))
+    spans = estimator.best_spans()
+    if (is_unhelpful := estimator.unhelpful_bands(*spans)).any():
         warn(
-            "The noise recording holds sound from the look direction, so the beam may cancel the "
-            "talker. Record the noise again while the talker is silent."
+            f"Learning did not help at {named_bands(estimator.bands_hz.tolist(), is_unhelpful)}, "
+            "so the beam follows the geometry there. A longer recording may cure that."
         )
-    if heard.pauses and talker_share(spec, heard.hz, heard.pauses.mean()) > _TALKER_IN_PAUSES:
-        if not heard.noise:
-            warn(
-                "The talker recording has no pauses: its quietest parts come from the talker too, "
-                "so the noise is taken as diffuse. Leave a second of silence, or add --noise."
-            )
-        return replace(heard, pauses=None)
-    return heard
+        is_modelled = is_unhelpful @ band_sums(heard.hz, estimator.bands_hz) > 0
+        estimator = replace(estimator, is_modelled=is_modelled)
+    learned = estimator.learned(range(FOLDS - 1), *spans)
+    return spec.knowing(learned=learned), estimator.held_back(FOLDS - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,76 +57,115 @@ class _Estimator:
 
     spec: Spec
     heard: Covariances
-    delays_s: Floats | None  # of the talker's direct sound
+    is_modelled: Flags  # the frequencies at which the geometry stands in for what was heard
 
     def learned(self, folds: Sequence[int], talker_span: int, noise_span: int) -> Learned:
-        heard, talker, noise = self.heard, None, self._noise(folds)
-        if heard.speech and self.delays_s is not None:
-            speech = heard.speech.mean(folds)
-            background = heard.pauses.mean(folds) if heard.pauses else np.zeros_like(speech)
-            talker = talker_filters(heard.hz, speech, background, self.delays_s, talker_span)
+        heard, talker, delays_s = self.heard, None, None
+        noise = heard.with_noise(heard.rest, folds)
+        if noise is not None:
+            noise = self._or_modelled(noise, self._cautious_noise)
+        if heard.talker and heard.direction is not None:
+            delays_s = self.spec.acoustics.talker.delays_s(heard.direction)[0]
+            speech = self._or_modelled(heard.talker.mean(folds), outer(self._modelled_look))
+            behind = self._cautious_noise if noise is None else noise
+            response = talker_response(heard.hz, speech, behind, delays_s, talker_span)
+            talker = talker_filters(heard.hz, response, delays_s, talker_span)
         return Learned(
             sample_rate_hz=self.spec.sample_rate_hz,
             talker=talker,
-            talker_delays_us=None if self.delays_s is None else 1e6 * self.delays_s,
+            talker_delays_us=None if delays_s is None else 1e6 * delays_s,
             noise=None if noise is None else noise_correlations(noise, noise_span),
         )
 
     def held_back(self, fold: int) -> HeldBack:
         """The model stands in for a talker or a noise that was not recorded."""
-        heard, hz, noise = self.heard, self.heard.hz, self._noise([fold])
+        heard, noise = self.heard, self.heard.with_noise(self.heard.pauses, [fold])
         speech = heard.speech.mean([fold]) if heard.speech else outer(self._modelled_look)
-        if noise is None:
-            noise = (self.spec.acoustics.noise(hz) + 1e-3 * np.eye(self.spec.mics)).astype(complex)
-        frames = sum(
-            part.frames[fold] for part in (heard.speech, heard.pauses, heard.noise) if part
-        )
-        return HeldBack(hz, speech, noise, self.spec.band_hz, float(frames * heard.frame_s))
+        noise = self._modelled_noise(_HISS) if noise is None else noise
+        frames = sum(part.frames[fold] for part in (heard.speech, heard.noise) if part)
+        return HeldBack(heard.hz, speech, noise, self.bands_hz, float(frames * heard.frame_s))
+
+    @cached_property
+    def bands_hz(self) -> Floats:
+        """The thirds of an octave in the design's band, but for any that hold no speech."""
+        centres_hz = third_octaves_hz(self.spec.band_hz)
+        if not (speech := self.heard.speech):
+            return centres_hz
+        is_heard = (
+            mic_powers(speech.sums).sum(axis=2) @ band_sums(self.heard.hz, centres_hz).T
+        ).all(axis=0)
+        return centres_hz[is_heard] if is_heard.any() else centres_hz
 
     def best_spans(self) -> tuple[int, int]:
-        """The smoothest talker and noise that do about as well as any, holding back each fold."""
-        longest, tests = len(self.heard.hz) - 1, [self.held_back(fold) for fold in range(FOLDS)]
+        """The talker's and the noise's. Each doubling must pay its price on unseen audio."""
+        longest = len(self.heard.hz) - 1
         shortest = max(2, min(_SHORTEST_SPAN_S * self.spec.sample_rate_hz, longest))
         spans = [longest >> n for n in range(12, -1, -1) if longest >> n >= shortest]
+        tried = cache(self._tried)
 
-        @cache
-        def gain_db(talker_span: int, noise_span: int) -> float:
-            gains_db = []
-            for fold, test in enumerate(tests):
-                learned = self.learned(sorted({*range(FOLDS)} - {fold}), talker_span, noise_span)
-                gains_db.append(test.gain(self._quick_beam(learned)).band_gain_db)
-            return float(np.mean(gains_db))
+        def best(gain: Callable[[int], BandGain], most: float, price_db: float) -> int:
+            if len(allowed := [span for span in spans if span <= most]) < 2:
+                return spans[0]
+            return max(allowed, key=lambda span: gain(span).band_gain_db - price_db * np.log2(span))
 
-        def smoothest(score: Callable[[int], float], most: float) -> int:
-            """Of the spans up to `most`. With one span or none, there is nothing to score."""
-            tried = [span for span in spans if span <= most]
-            scores = np.array([score(span) for span in tried] if len(tried) > 1 else [0])
-            return spans[int(np.argmax(scores >= scores.max() - _WORTH_DETAIL_DB))]
-
-        noise_span = min(spans, key=lambda span: abs(span - self.spec.length))
+        noise = min(spans, key=lambda span: abs(span - self.spec.length))
         # Filters cannot hold the ripple limit on a response that is longer than they are.
-        most = self.spec.length * bool(self.heard.speech)
-        talker_span = smoothest(lambda span: gain_db(span, noise_span), most)
-        most = 2 * self.spec.length * bool(self.heard.pauses or self.heard.noise)
-        return talker_span, smoothest(lambda span: gain_db(talker_span, span), most)
+        most = self.spec.length * bool(self.heard.talker)
+        talker = best(lambda span: tried(span, noise), most, _TALKER_PRICE_DB)
+        most = 2 * self.spec.length * bool(self.heard.rest or self.heard.noise)
+        return talker, best(lambda span: tried(talker, span), most, _NOISE_PRICE_DB)
 
-    def _quick_beam(self, learned: Learned) -> Complexes:
+    def unhelpful_bands(self, *spans: int) -> Flags:
+        """Where what is learned loses the talker, or gains clearly less than both rivals."""
+        look, learned = self._modelled_look, self._tried(*spans)
+        geometric, summed = (
+            self._mean_gain([self._quick_beam(look, noise)] * FOLDS)
+            for noise in (self._cautious_noise, self._modelled_noise(1e3))
+        )
+        behind_db = np.minimum(geometric.gain_db, summed.gain_db) - learned.gain_db
+        is_behind = np.minimum(behind_db, ndimage.median_filter(behind_db, 3)) > _CLEARLY_BEHIND_DB
+        return np.asarray(
+            (is_behind | lost_bands(learned, summed)) & ~lost_bands(geometric, summed)
+        )
+
+    def _tried(self, *spans: int) -> BandGain:
+        """On each fold in turn, when it is learned from the others."""
+        hz, beams = self.heard.hz, []
+        for fold in range(FOLDS):
+            found = self.learned(sorted({*range(FOLDS)} - {fold}), *spans)
+            look = self._modelled_look if found.talker is None else found.talker_response(hz)
+            noise = self._modelled_noise(0) if found.noise is None else found.noise_covariance(hz)
+            beams.append(self._quick_beam(look, noise))
+        return self._mean_gain(beams)
+
+    def _mean_gain(self, beams: Sequence[Complexes]) -> BandGain:
+        """Of one beam on each fold."""
+        gains = [self.held_back(fold).gain(beam) for fold, beam in enumerate(beams)]
+        gain_db, level_db = np.mean([(each.gain_db, each.level_db) for each in gains], axis=0)
+        return gains[0].replace(gain_db=gain_db.tolist(), level_db=level_db.tolist())
+
+    def _quick_beam(self, look: Complexes, noise: Complexes) -> Complexes:
         """A quick stand-in for the design: MVDR, cut to the filter length."""
-        spec, hz = self.spec, self.heard.hz
-        look = self._modelled_look if learned.talker is None else learned.talker_response(hz)
-        noise = spec.acoustics.noise(hz) if learned.noise is None else learned.noise_covariance(hz)
-        taps = fft.irfft(robust_mvdr(look, noise, spec.beam.wng_floor_db(hz)), axis=0)
+        floor_db = self.spec.beam.wng_floor_db(self.heard.hz)
+        taps = fft.irfft(robust_mvdr(look, noise, floor_db), axis=0)
         window = np.zeros(len(taps))
-        length = min(spec.length, len(taps))
+        length = min(self.spec.length, len(taps))
         window[np.arange(length) - length // 2] = tukey(length, 0.25)
         return np.asarray(fft.rfft(taps * window[:, None], axis=0))
 
-    def _noise(self, folds: Sequence[int]) -> Complexes | None:
-        """The pauses and the noise takes together, each at its recorded level."""
-        parts = [part.mean(folds) for part in (self.heard.pauses, self.heard.noise) if part]
-        return np.sum(parts, axis=0) if parts else None
+    def _or_modelled(self, heard: Complexes, modelled: Complexes) -> Complexes:
+        return np.where(self.is_modelled[:, None, None], *map(at_unit_power, (modelled, heard)))
 
-    @property
+    def _modelled_noise(self, white: float) -> Complexes:
+        noise = self.spec.acoustics.noise(self.heard.hz) + white * np.eye(self.spec.mics)
+        return at_unit_power(noise.astype(complex))
+
+    @cached_property
+    def _cautious_noise(self) -> Complexes:
+        return self._modelled_noise(_CAUTION)
+
+    @cached_property
     def _modelled_look(self) -> Complexes:
-        spec = self.spec
-        return spec.acoustics.talker.steering(self.heard.hz, spec.beam.look_direction)[:, 0]
+        heard = self.heard
+        direction = self.spec.beam.look_direction if heard.direction is None else heard.direction
+        return self.spec.acoustics.talker.steering(heard.hz, direction)[:, 0]

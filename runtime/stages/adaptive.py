@@ -19,7 +19,6 @@ from firbeam.core.dsp.covariance import (
     at_unit_power,
     rms_over_mics,
     squared_norm,
-    summed_outer,
 )
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.minimum_power import DistortionlessFilter
@@ -32,7 +31,6 @@ from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_weights, spe
 MEMORY_S = 3.0
 
 _REACH_DEG, _ABOVE_DEG = 15, (30, 45, 60, 75, 90)
-_REVERBERATION = 0.3  # beside the direct sound, in what is expected of the talker
 _MOST_STACKED = 24, 40  # frames × mics, without and with dereverberation; time goes as the cube
 _RESIDUAL_SHARE, _MASK_SHARE = 0.6, 0.15  # of two estimates of the noise that is left
 
@@ -54,11 +52,8 @@ class _Start:
         look = model.steering(hz, beam.look_direction)[:, 0] + 1e-9
         near = talker_directions(design, bank, _REACH_DEG)
         above = directions_above(design, _ABOVE_DEG, _REACH_DEG)
-        around = model.steering(hz, np.vstack([near, above]))
-        direct = at_unit_power(summed_outer(around.swapaxes(0, 1)))
-        room = at_unit_power(model.diffuse_coherence(hz).astype(complex))
+        talker = ExpectedTalker.of(model, hz, beam.look_direction, np.vstack([near, above]))
         weights, level = frame_weights(running, hz), rms_over_mics(look)
-        talker = ExpectedTalker(look / level, at_unit_power(direct + _REVERBERATION * room))
         floor = (from_db(beam.wng_floor_db(hz)) / level[:, 0]) ** 2
         return cls(weights, talker, np.vecdot(weights, talker.response), floor)
 

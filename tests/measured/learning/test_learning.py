@@ -195,9 +195,10 @@ def test_every_form_of_a_recording_teaches_the_same(tmp_path):
         assert error_db(learned(**recordings).talker_response(hz), wanted).mean() < -25, recordings
 
 
+@pytest.mark.slow
 def test_a_talker_is_found_in_a_long_take_in_constant_memory(tmp_path):
     hz, peaks = np.arange(300, 3400, 50.0), []
-    for seconds in (15, 120):
+    for seconds in (30, 150):
         path = save(tmp_path / "long.wav", np.vstack([fan(8000 * seconds), take()]))
         tracemalloc.start()
         found = learned(talker=path)
