@@ -15,7 +15,8 @@ from firbeam.runtime.stages.speech import Speech
 AGC_DB = -23.0  # the peaks of speech are some 20 dB higher, so the limiter seldom acts
 
 _MOST_GAIN_DB = 40.0  # up or down
-_RISE_DB_S, _FALL_DB_S = 30.0, 100.0  # of the gain for speech
+_RISE, _FALL = 0.3, 0.5  # the share of the way to its goal that the gain goes in a hop
+_LOUD_WORD_DB = 6.0  # a vowel may be so much over the level of its sentence
 
 _WINDOW_HOPS = round(2 / HOP_S)  # a few words: a longer window is slow after a loud talker
 _LAST_TURN_HOPS = 6  # what the level before a pause weighs against the speech after it
@@ -24,7 +25,7 @@ _MOST_CLICK = 10.0  # a click counts as no more than 10 dB over the speech
 
 _NOISE_UNDER_DB = 30.0  # a pause is raised no further than to this much under the speech
 _NOISE_HOPS = 10
-_EASE_DB_S, _RETURN_DB_S = 30.0, 600.0  # into a pause, and out of it
+_EASE_DB_S = 30.0
 
 
 class Level(Stage):
@@ -44,8 +45,7 @@ class Level(Stage):
         self._meter.reset()
         self.steering: Samples | None = None  # a side chain's output, for the frames to come
         self._filled = 0
-        self._gain_db = 0.0  # for speech
-        self._eased_db = 0.0  # how much less a pause gets
+        self._gain_db = 0.0
         self._noise = 0.0  # the power in pauses
 
     def finish(self, out: Samples) -> None:
@@ -59,24 +59,32 @@ class Level(Stage):
     def update(self, frame: Frame) -> None:
         speech, power, self._filled = self._speech, self._hop_power(), 0
         self._meter.update(power, speech, frame.time_s)
-        if self._meter.level_db is not None:
-            wanted_db = _within(self._wanted_db - self._meter.level_db, _MOST_GAIN_DB)
-            self._gain_db = _towards(self._gain_db, wanted_db, _RISE_DB_S, _FALL_DB_S)
-
-        if speech.is_speech or (speech.is_on_trial and speech.is_held):
-            self._eased_db = _towards(self._eased_db, 0, 0, _RETURN_DB_S)
-        elif not speech.is_on_trial:
+        is_heard = speech.is_speech and frame.time_s - speech.heard_s < _GAP_S
+        if is_heard or (speech.is_on_trial and speech.is_held):
+            change_db = self._speech_gain_db() - self._gain_db
+            self._gain_db += change_db * (_RISE if change_db > 0 else _FALL)
+        elif not (speech.is_speech or speech.is_on_trial):
             self._noise += (min(power, 1) - self._noise) / _NOISE_HOPS
-            over_db = _db(self._noise) + self._gain_db - (self._wanted_db - _NOISE_UNDER_DB)
-            wanted_db = max(min(over_db, self._gain_db), 0)
-            self._eased_db = _towards(self._eased_db, wanted_db, _EASE_DB_S, _EASE_DB_S)
-        self._limiter.gain = 10 ** ((self._gain_db - self._eased_db) / 20)
+            self._gain_db += _within(self._pause_gain_db() - self._gain_db, _EASE_DB_S * HOP_S)
+        self._limiter.gain = 10 ** (self._gain_db / 20)
 
     def take_over(self, old: Self) -> None:
         """Go on with another's gain."""
-        self._gain_db, self._eased_db, self._noise = old._gain_db, old._eased_db, old._noise
+        self._gain_db, self._noise = old._gain_db, old._noise
         self._limiter.gain = old._limiter.gain
         self._meter.take_over(old._meter)
+
+    def _speech_gain_db(self) -> float:
+        """A sound that is still on trial can lower it, but not raise it."""
+        level_db = self._meter.level_db
+        level_db = self._wanted_db if level_db is None else level_db
+        level_db = max(level_db, self._meter.on_trial_db() - _LOUD_WORD_DB)
+        return _within(self._wanted_db - level_db, _MOST_GAIN_DB)
+
+    def _pause_gain_db(self) -> float:
+        """It never rises above 0 dB, and it falls as far as that if the noise would be heard."""
+        quiet_db = self._wanted_db - _NOISE_UNDER_DB - _db(self._noise)
+        return max(min(self._gain_db, quiet_db), min(self._speech_gain_db(), 0))
 
     def _hop_power(self) -> float:
         """That of the loudest channel, without its DC."""
@@ -114,6 +122,9 @@ class _SpeechMeter:
             self._powers.clear()
             self._last_turn_db = self.level_db
 
+    def on_trial_db(self) -> float:
+        return _db(sum(self._on_trial) / max(len(self._on_trial), 1))
+
     def take_over(self, old: Self) -> None:
         self._powers.extend(old._powers)
         self.level_db, self._last_turn_db = old.level_db, old._last_turn_db
@@ -135,8 +146,3 @@ def _db(power: float) -> float:
 
 def _within(value: float, most: float) -> float:
     return min(max(value, -most), most)
-
-
-def _towards(db: float, wanted_db: float, rise_db_s: float, fall_db_s: float) -> float:
-    """One hop's move."""
-    return min(max(wanted_db, db - fall_db_s * HOP_S), db + rise_db_s * HOP_S)

@@ -12,11 +12,12 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.beamformer import Beamformer
-from firbeam.core.dsp.covariance import TINY
 from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
 from firbeam.runtime.stages.onsets import Onsets, vote_of
 
-PAUSE_S = 0.6  # longer than the gaps within a sentence
+_PAUSE_S = 0.6  # longer than the gaps within a sentence
+_DROPOUT_FRAMES = 12  # zeros for less than this are a gap in the stream, and not a quiet room
+_QUIETEST = 1e-11  # -110 dBFS: under that lies only rounding, which may rise and fall as speech does
 
 _OVER_FLOOR, _LEAST_LOUD = 10.0, 2  # a sound stands 10 dB over the floor, in a tone's two bins
 _PLATEAU, _PLATEAU_FRAMES = 0.5, 5  # reverberation loses more than 3 dB in 80 ms
@@ -28,7 +29,7 @@ _FALL = 0.07  # 11.5 dB
 _MAIN = 0.01  # only groups within 20 dB of the loudest count, and not the splash of a hum's start
 
 _LAPSE_S = 0.2  # from a consonant to its vowel, and from a vowel to the end of its word
-_TRIAL_S = 0.75  # a sound that has not fallen by then is noise
+_TRIAL_S = 1.0  # what has not fallen by then is noise; any later, and the floor would rise
 
 
 @dataclass
@@ -58,6 +59,7 @@ class Speech(Stage):
         self.is_onset = onsets.is_onset[onsets.voice]
         self._sizes = np.zeros((len(onsets.recent), design.mics))
         self._level = np.zeros(len(onsets.recent))
+        self._quietest = _QUIETEST * design.mics * len(hz)
         bins = len(self.is_onset)
         self._scratch, self._is_loud = np.zeros(bins), np.zeros(bins, bool)
         groups = max(bins // _GROUP_BINS, 1)
@@ -70,7 +72,7 @@ class Speech(Stage):
         self._groups.fill(0)
         self._powers = deque([0.0], maxlen=_PLATEAU_FRAMES)
         self._sound: _Sound | None = None
-        self.is_speech, self._held_frames = False, 0
+        self.is_speech, self._held_frames, self._empty_frames = False, 0, 0
         self.vote = self.started_s = self.heard_s = self._vowel_s = 0.0
 
     @property
@@ -87,7 +89,11 @@ class Speech(Stage):
         onsets, now_s = self._onsets, frame.time_s
         sizes = np.abs(frame.mics[0, onsets.band], self._sizes)
         np.vecdot(sizes, sizes, self._level)
-        self._level += TINY
+        self._empty_frames = 0 if self._level.any() else self._empty_frames + 1
+        if 0 < self._empty_frames < _DROPOUT_FRAMES and not self.is_speech:
+            self.vote, self._held_frames = 0.0, 0
+            return
+        self._level += self._quietest
         onsets.update(self._level, frame.is_echo[onsets.band])
         self.vote = vote_of(self.is_onset)
         self._count_held(frame)
@@ -100,7 +106,7 @@ class Speech(Stage):
             self._try(self._sound, now_s)
         if self.is_speech and self._held_frames and now_s - self._vowel_s < _LAPSE_S:
             self.heard_s = now_s
-        if now_s - self.heard_s > PAUSE_S and not (self._sound and self._sound.vowel_s):
+        if now_s - self.heard_s > _PAUSE_S and not (self._sound and self._sound.vowel_s):
             self.is_speech = False
 
     def take_over(self, old: Self) -> None:
