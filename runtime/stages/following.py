@@ -21,7 +21,7 @@ from firbeam.core.dsp.direction import SteeredPowers, matched_filters
 from firbeam.runtime.stages.frame import HOP_S
 from firbeam.runtime.stages.onsets import FULL_VOTE, Onsets, share_of, vote_of
 
-_LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
+LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
 
 _VOICE_FIRST_FRAMES = round(5 / HOP_S)  # clatter is loudest above speech, so it must wait its turn
 
@@ -44,7 +44,7 @@ class Follower:
         self.beams = len(beams)
         self._onsets = Onsets(beams[0], hz)
         hz = hz[self._onsets.band]
-        white = whitener(beams[0].acoustics.noise(hz), _LOADING)
+        white = whitener(beams[0].acoustics.noise(hz), LOADING)
         talkers = [
             matched_filters(beam.acoustics.talker, hz, _directions(beam, bank), white)
             for beam in beams

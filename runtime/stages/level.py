@@ -12,13 +12,15 @@ from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_stft
 from firbeam.runtime.stages.limiter import Limiter
 from firbeam.runtime.stages.speech import Speech
 
-AGC_DB = -23.0  # the peaks of speech are some 20 dB higher, so the limiter seldom acts
+AGC_DB = -23.0  # so that its peaks just fit
 
+_PEAKS_DB = 22.0  # those of speech are seldom further over its level
+_CEILING_DB = -1.0  # which leaves room for the peaks that resampling adds
 _MOST_GAIN_DB = 40.0  # up or down
 _RISE, _FALL = 0.3, 0.5  # the share of the way to its goal that the gain goes in a hop
 _LOUD_WORD_DB = 6.0  # a vowel may be so much over the level of its sentence
 
-_WINDOW_HOPS = round(2 / HOP_S)  # a few words: a longer window is slow after a loud talker
+_WINDOW_HOPS = round(1.5 / HOP_S)  # a few words: a longer window is slow after a loud talker
 _LAST_TURN_HOPS = 6  # what the level before a pause weighs against the speech after it
 _GAP_S = 0.2  # shorter gaps count as speech, as they do in ITU-T P.56
 _MOST_CLICK = 10.0  # a click counts as no more than 10 dB over the speech
@@ -35,7 +37,8 @@ class Level(Stage):
 
     def __init__(self, speech: Speech, level_db: float, channels: int, rate_hz: int) -> None:
         self._speech, self._wanted_db = speech, level_db
-        self._limiter, self._meter = Limiter(channels, rate_hz), _SpeechMeter()
+        ceiling = 10 ** (min(level_db + _PEAKS_DB, _CEILING_DB) / 20)
+        self._limiter, self._meter = Limiter(channels, rate_hz, ceiling), _SpeechMeter()
         self.delay_samples = self._limiter.delay_samples
         self._hop = np.zeros((channels, frame_stft(rate_hz).hop))
         self.reset()
@@ -60,10 +63,11 @@ class Level(Stage):
         speech, power, self._filled = self._speech, self._hop_power(), 0
         self._meter.update(power, speech, frame.time_s)
         is_heard = speech.is_speech and frame.time_s - speech.heard_s < _GAP_S
-        if is_heard or (speech.is_on_trial and speech.is_held):
+        if speech.is_speech or speech.is_on_trial:
             change_db = self._speech_gain_db() - self._gain_db
-            self._gain_db += change_db * (_RISE if change_db > 0 else _FALL)
-        elif not (speech.is_speech or speech.is_on_trial):
+            may_rise = is_heard or (speech.is_on_trial and speech.is_held)
+            self._gain_db += change_db * (_FALL if change_db < 0 else _RISE * may_rise)
+        else:
             self._noise += (min(power, 1) - self._noise) / _NOISE_HOPS
             self._gain_db += _within(self._pause_gain_db() - self._gain_db, _EASE_DB_S * HOP_S)
         self._limiter.gain = 10 ** (self._gain_db / 20)
@@ -137,7 +141,7 @@ class _SpeechMeter:
         self.level_db = _db(sum(self._powers) / hops)
         if self._last_turn_db is not None:
             share = _LAST_TURN_HOPS / (_LAST_TURN_HOPS + hops) * (1 - hops / _WINDOW_HOPS)
-            self.level_db += share * (self._last_turn_db - self.level_db)
+            self.level_db += share * _within(self._last_turn_db - self.level_db, _LOUD_WORD_DB)
 
 
 def _db(power: float) -> float:

@@ -4,9 +4,7 @@ import numpy as np
 
 from firbeam.runtime.convolution.methods import Samples
 
-CEILING = 10 ** (-1 / 20)  # -1 dBFS leaves room for the peaks that resampling adds
-
-_STEP_S = 0.004
+_STEP_S = 0.004  # a quicker change of gain would click
 _RELEASE_DB_S = 80.0  # slow enough that the lowest voice's waveform is not bent
 _DEEPEST = 0.01  # it lets go from at most 40 dB down, so that a corrupt sample is soon forgotten
 
@@ -14,12 +12,13 @@ _DEEPEST = 0.01  # it lets go from at most 40 dB down, so that a corrupt sample 
 class Limiter:
     """The gain runs in a straight line over each step, to a value that suits it and the next:
 
-        g[k] = min(gain, CEILING / peak[k], CEILING / peak[k + 1])
+        g[k] = min(gain, ceiling / peak[k], ceiling / peak[k + 1])
 
     Both ends of a line are then low enough for its step. The audio comes out two steps late.
     """
 
-    def __init__(self, channels: int, sample_rate_hz: int) -> None:
+    def __init__(self, channels: int, sample_rate_hz: int, ceiling: float) -> None:
+        self._ceiling = ceiling
         self._step = step = max(round(_STEP_S * sample_rate_hz), 1)
         self.delay_samples = 2 * step
         self._release = 10 ** (_RELEASE_DB_S * step / sample_rate_hz / 20)
@@ -47,7 +46,7 @@ class Limiter:
 
     def _end_step(self) -> None:
         peak = float(np.abs(self._sizes, self._sizes).max())
-        room = CEILING / max(self.gain * max(peak, self._peak), CEILING)
+        room = self._ceiling / max(self.gain * max(peak, self._peak), self._ceiling)
         self._share = min(room, max(self._share, _DEEPEST) * self._release)
         start, end = self._applied, self.gain * self._share
         gains = np.multiply(self._rise, end - start, self._sizes)

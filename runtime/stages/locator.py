@@ -15,11 +15,11 @@ from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.covariance import TINY, whitener
 from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.runtime.stages.following import LOADING
 
-_LOADING = 0.05
-_LINE_STEP_DEG, _AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 1, 6, 15
+_AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 6, 15  # a line has one row, and so affords every degree
 _TIE_BREAK = np.array([1e-5, 1e-4, 1e-3])
-_MEMORY = 12  # in frames of full votes, which is about half a second of speech
+_MEMORY = 9  # in frames of full votes, which is about a word
 
 
 class Locator:
@@ -28,12 +28,10 @@ class Locator:
     def __init__(self, designs: Sequence[Beamformer], hz: Floats) -> None:
         acoustics = designs[0].acoustics
         model = acoustics.far if acoustics.is_learned else acoustics.talker  # learned: one place
-        self._axes = _facing(model.coverage, designs)
-        self._azimuths_deg, self._elevations_deg = _grid_deg(model.coverage)
         self._is_round = model.coverage.azimuth_deg[1] == 360
-        grid = towards(self._azimuths_deg, self._elevations_deg[:, None])
-        directions = grid.reshape(-1, 3) @ self._axes
-        white = whitener(model.diffuse_coherence(hz), _LOADING)
+        self._grid = grid = _grid(model.coverage) @ _facing(model.coverage, designs)
+        directions = grid.reshape(-1, 3)
+        white = whitener(model.diffuse_coherence(hz), LOADING)
         self._powers = SteeredPowers(white, matched_filters(model, hz, directions, white))
         self._level, self._weights = np.zeros((2, len(hz)))
         self._fits, self._votes = np.zeros((2, *grid.shape[:2]))
@@ -70,23 +68,26 @@ class Locator:
 
     def direction(self) -> Floats:
         """The unit vector with the most votes, found between the points of the grid."""
-        row, column = np.unravel_index(self._votes.argmax(), self._votes.shape)
-        azimuth_deg = _peak(self._azimuths_deg, self._votes[row], int(column), self._is_round)
-        elevation_deg = _peak(self._elevations_deg, self._votes[:, column], int(row), False)
-        return towards(azimuth_deg, elevation_deg) @ self._axes
+        row, column = divmod(int(self._votes.argmax()), self._votes.shape[1])
+        found = (
+            self._grid[row, column]
+            + _to_peak(self._grid[row], self._votes[row], column, is_round=self._is_round)
+            + _to_peak(self._grid[:, column], self._votes[:, column], row, is_round=False)
+        )
+        return np.asarray(found / np.linalg.norm(found))
 
     def apart_deg(self, direction: Floats, other: Floats) -> float:
         """The angle as the array sees it: a flat one sees little of a change in low elevations."""
         return math.degrees(np.linalg.norm((direction - other) @ self._slopes))
 
 
-def _grid_deg(coverage: Coverage) -> tuple[Floats, Floats]:
+def _grid(coverage: Coverage) -> Floats:
+    """Unit vectors about its axes: shape (elevations, azimuths, 3)."""
     low_deg, high_deg = coverage.elevation_deg
     rows = math.ceil((high_deg - low_deg) / _ELEVATION_STEP_DEG) + 1
-    elevations_deg = np.linspace(low_deg, high_deg, rows)
-    if coverage.azimuth_deg[1] == 360:
-        return np.arange(0.0, 360, _AZIMUTH_STEP_DEG), elevations_deg
-    return np.arange(0.0, 181, _LINE_STEP_DEG), elevations_deg
+    is_round = coverage.azimuth_deg[1] == 360
+    azimuths_deg = np.arange(0, 360, _AZIMUTH_STEP_DEG) if is_round else np.arange(181)
+    return towards(azimuths_deg, np.linspace(low_deg, high_deg, rows)[:, None])
 
 
 def _facing(coverage: Coverage, designs: Sequence[Beamformer]) -> Floats:
@@ -108,10 +109,11 @@ def _facing(coverage: Coverage, designs: Sequence[Beamformer]) -> Floats:
     return axes
 
 
-def _peak(angles_deg: Floats, votes: Floats, best: int, is_round: bool) -> float:
-    """The top of the parabola through the best point and its neighbours."""
+def _to_peak(points: Floats, votes: Floats, best: int, *, is_round: bool) -> Floats:
+    """The way from the best point to the top of the parabola through it and its neighbours."""
     if not is_round and best in (0, len(votes) - 1):
-        return float(angles_deg[best])
-    before, top, after = (math.log(votes[(best + n) % len(votes)] + TINY) for n in (-1, 0, 1))
+        return np.zeros(3)
+    around = [(best + n) % len(votes) for n in (-1, 0, 1)]
+    before, top, after = (math.log(votes[n] + TINY) for n in around)
     steps = (after - before) / (2 * (2 * top - before - after) + TINY)
-    return float(angles_deg[best] + steps * (angles_deg[1] - angles_deg[0]))
+    return np.asarray(steps * (points[around[2]] - points[around[0]]) / 2)
