@@ -3,8 +3,11 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import threading
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +63,51 @@ def test_live_following(tmp_path):
         env=alsa_files(tmp_path, audio),
     )
     assert float((tmp_path / "track.csv").read_text().split(",")[-1]) == 240
+
+
+def share_heard(printed):
+    """Of the talker's words after the wake word, in their order."""
+    said = (
+        "is on so come in and sit by the window tell me what you saw on your walk along the river"
+    )
+    heard = " ".join(re.findall(r"^Command: (.*)", printed, re.M))
+    matches = SequenceMatcher(a=said.split(), b=heard.split()).get_matching_blocks()
+    return sum(each.size for each in matches) / len(said.split())
+
+
+def test_the_voice_assistant_hears_a_talker_over_its_own_voice(tmp_path):
+    import soundfile
+    from boards import talk_over_in_a_room
+
+    take, example = talk_over_in_a_room(), ROOT / "examples/voice_assistant.py"
+    soundfile.write(tmp_path / "board.wav", take.usb4, 16_000)
+    printed = run(example, "board.wav", "kettle", cwd=tmp_path)
+    assert share_heard(printed) >= 0.7, printed
+    assert not re.search("train|platform|quarter|suitcase|tickets", printed)
+    assert re.search(r"^Locked$.*^Command: [^\n]*river", printed, re.M | re.S)
+    azimuths_deg = [int(each) for each in re.findall(r"from (\d+)°", printed)]
+    assert abs(np.median(azimuths_deg) - 60) <= 10
+
+    soundfile.write(tmp_path / "deaf.wav", take.usb4 * [1, 1, 1, 1, 1, 0], 16_000)
+    assert share_heard(run(example, "deaf.wav", "kettle", cwd=tmp_path)) < 0.4
+
+
+def test_the_voice_assistant_runs_on_a_device(tmp_path, jack_server):
+    from boards import talk_over_in_a_room
+
+    command = [sys.executable, "-u", ROOT / "examples/voice_assistant.py", "array", "kettle"]
+    with (
+        jack_server(16_000, 1024) as server,
+        server.playing(talk_over_in_a_room().usb4),
+        subprocess.Popen(command, env=server.env, stdout=subprocess.PIPE, text=True) as process,
+    ):
+        give_up = threading.Timer(180, process.send_signal, [signal.SIGINT])
+        give_up.start()
+        is_obeyed = any(re.match("Command: .*river", line) for line in process.stdout)
+        give_up.cancel()
+        process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert (is_obeyed, process.returncode) == (True, 0)
 
 
 def test_the_notebook_shows_a_table_and_pictures(tmp_path):
