@@ -16,7 +16,6 @@ from numpy.typing import ArrayLike
 
 from firbeam.core import Beamformer, InputError
 from firbeam.core.audio.files import checked_rate
-from firbeam.core.audio.pcm import silence_non_finite
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.events import Event
 from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
@@ -25,6 +24,7 @@ from firbeam.runtime.stages.beams import Beams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.frame import Stage
+from firbeam.runtime.stages.inputs import check_frames, joined
 from firbeam.runtime.stages.level import AGC_DB, Level
 from firbeam.runtime.stages.loop import StageLoop
 from firbeam.runtime.stages.reporter import Reporter
@@ -155,7 +155,7 @@ class Chain:
         # The stages work in float32 and silence NaNs, but events alone must change no sample.
         is_only_listening = set(stages) == {self._speech, self._reporter}
         self._exact = Processor(beams.running) if is_only_listening else None
-        self._twin: Processor | StageLoop | None = None
+        self._twin: Processor | StageLoop | None = None  # runs a side chain, for the AGC to hear
 
         added = self._added_samples(stages)
         self.delays_ms = beams.delays_ms | {
@@ -207,12 +207,11 @@ class Chain:
             raise InputError("side_playback belongs to a side_chain. Give both, or neither.")
         if isinstance(self._path, Processor):
             return self._path.process(block)[:, self._column]
-        audio, steering = self._joined(block, playback), None
+        audio, steering = joined(block, playback, self.mics, self.echo), None
         if side_chain is not None:
-            _check_frames("side_chain", checked_block(np.asarray(side_chain), self.mics), audio)
-            steering = self._joined(
-                side_chain, playback if side_playback is None else side_playback
-            )
+            check_frames("side_chain", checked_block(np.asarray(side_chain), self.mics), audio)
+            played = playback if side_playback is None else side_playback
+            steering = joined(side_chain, played, self.mics, self.echo)
         is_single = np.asarray(block).dtype == np.float32
         out = np.empty((len(audio), self.channels), np.float32 if is_single else float)
         for start in range(0, len(audio), self._path.capacity):
@@ -289,18 +288,6 @@ class Chain:
                 choice.share_lock(self._choice)
         return _step_of(self._twin)[0](side_chain)
 
-    def _joined(self, block: ArrayLike, playback: ArrayLike | None) -> Samples:
-        """Both in float32, with silence for any NaN, which the stages would remember for ever."""
-        audio = checked_block(np.asarray(block), self.mics)
-        if self.echo:
-            played = _checked_playback(playback, self.echo)
-            _check_frames("The playback", played, audio)
-            audio = np.hstack([audio, played])
-        with np.errstate(over="ignore"):
-            audio = audio.astype(np.float32, order="C")
-        silence_non_finite(audio)
-        return audio
-
 
 def inner_step(chain: Chain) -> tuple[Callable[[Samples], Samples], int]:
     """A step that allocates no audio, for callers that vouch for finite float32, and its capacity.
@@ -343,26 +330,3 @@ def _step_of(path: Processor | StageLoop) -> tuple[Callable[[Samples], Samples],
 
 def _one(kind: type[_Kind], stages: Sequence[Stage]) -> _Kind | None:
     return next((stage for stage in stages if isinstance(stage, kind)), None)
-
-
-def _checked_playback(playback: ArrayLike | None, channels: int) -> Samples:
-    if playback is None:
-        raise InputError(
-            "This chain cancels echo, so each block needs its playback. Give playback=, with zeros "
-            "while nothing plays."
-        )
-    given = np.asarray(playback)
-    played = given[:, None] if given.ndim == 1 else given
-    if played.dtype.kind not in "iuf" or played.shape[1:] != (channels,):
-        raise InputError(
-            f"The playback holds {given.dtype.name} values in the shape {given.shape}. "
-            f"With echo={channels}, give real numbers in the shape (frames, {channels})."
-        )
-    return played
-
-
-def _check_frames(name: str, audio: Samples, block: Samples) -> None:
-    if len(audio) != len(block):
-        raise InputError(
-            f"{name} has {len(audio)} frames for a block of {len(block)}. Make them equal."
-        )

@@ -19,7 +19,7 @@ _FADE_HOPS = 2
 
 class _Held(NamedTuple):
     look_deg: float
-    beam: int | None = None  # of those that share this azimuth
+    beam: int = 0  # it wins if it looks just there, since others may do so at another height
 
 
 @dataclass
@@ -101,8 +101,7 @@ class Choice(Stage):
 
     def _beam_for(self, held: _Held) -> int:
         apart_deg = [abs((each - held.look_deg + 180) % 360 - 180) for each in self._looks_deg]
-        is_known = held.beam is not None and held.beam < self._follower.beams
-        if held.beam is not None and is_known and not apart_deg[held.beam % len(apart_deg)]:
+        if held.beam < self._follower.beams and not apart_deg[held.beam % len(apart_deg)]:
             return held.beam
         return apart_deg.index(min(apart_deg))
 

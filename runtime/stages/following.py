@@ -16,12 +16,11 @@ from firbeam.core.acoustics.propagation import towards
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.bank import sector_deg
 from firbeam.core.beamformer import spec_of
-from firbeam.core.dsp.covariance import TINY, whitener
-from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.core.dsp.covariance import whitener
+from firbeam.core.dsp.direction import matched_filters
 from firbeam.runtime.stages.frame import HOP_S
 from firbeam.runtime.stages.onsets import FULL_VOTE, Onsets, share_of, vote_of
-
-LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
+from firbeam.runtime.stages.votes import LOADING, Votes
 
 _VOICE_FIRST_FRAMES = round(5 / HOP_S)  # clatter is loudest above speech, so it must wait its turn
 
@@ -49,9 +48,8 @@ class Follower:
             matched_filters(beam.acoustics.talker, hz, _directions(beam, bank), white)
             for beam in beams
         ]
-        self._whitened = SteeredPowers(white)
-        self._talkers = SteeredPowers(np.concatenate(talkers, axis=1))
-        self._level, self._weights, self._peak, self._fallen = np.zeros((4, len(hz)))
+        self._votes = Votes(white, np.concatenate(talkers, axis=1))
+        self._peak, self._fallen = np.zeros((2, len(hz)))
         self._has_fallen = np.zeros(len(hz), bool)
         self._fits = np.zeros((len(beams), talkers[0].shape[1]))
         self._even = np.full(talkers[0].shape[1], 1 / talkers[0].shape[1])
@@ -71,13 +69,12 @@ class Follower:
 
     def update(self, spectra: Complexes, is_echo: NDArray[np.bool_]) -> None:
         """A bin that `is_echo` may hold the device's own loudspeaker, so it has no vote."""
-        onsets = self._onsets
-        np.add.reduce(self._whitened(spectra[onsets.band])[0], axis=0, out=self._level)
-        if not self._level.any():  # a gap in the stream says nothing of the room's noise
+        onsets, heard = self._onsets, spectra[self._onsets.band]
+        if not np.count_nonzero(heard):  # a gap in the stream says nothing of the room's noise
             return
-        self._level += TINY
-        onsets.update(self._level, is_echo[onsets.band])
-        voters = self._voters()
+        level = self._votes.hear(heard)
+        onsets.update(level, is_echo[onsets.band])
+        voters = self._voters(level)
         self._lead *= _LEAD_KEPT
         self._loudest = min(
             self._loudest * _LOUDEST_KEPT, _LOUDEST_OVER * onsets.recent[voters].sum()
@@ -86,22 +83,15 @@ class Follower:
             self.hold(self._trusted)
             onsets.accept_as_noise()
         elif vote := vote_of(onsets.is_onset[voters]):
-            level, is_onset = self._level[voters], onsets.is_onset[voters]
-            # A bin votes with the square of each direction's share of its power. So all bins
-            # count alike, but a bin that one source fills outweighs a bin of reverberation.
-            self._weights.fill(0)
-            np.reciprocal(level, self._weights[voters], where=is_onset)
-            np.square(self._weights, self._weights)
-            talkers = self._talkers(spectra[onsets.band])[0]
-            np.square(talkers, talkers).dot(self._weights, self._fits.ravel())
+            self._fits.ravel()[:] = self._votes.fits(onsets.is_onset, voters)
             # So that a quieter voice behind the talker does not take over between words.
-            power = float(level.sum(where=is_onset))
+            power = float(level[voters].sum(where=onsets.is_onset[voters]))
             self._loudest = max(self._loudest, power / _NEARLY_AS_LOUD)
             self._count(vote * math.sqrt(min(power / self._loudest, 1)))
 
-    def _voters(self) -> slice:
+    def _voters(self, level: Floats) -> slice:
         """The bins of speech, for a while after they held most of an onset, and else all."""
-        level, is_onset, voice = self._level, self._onsets.is_onset, self._onsets.voice
+        is_onset, voice = self._onsets.is_onset, self._onsets.voice
         self._voice_frames = max(self._voice_frames - 1, 0)
         is_mostly_voice = 2 * level[voice].sum(where=is_onset[voice]) > level.sum(where=is_onset)
         if is_mostly_voice and vote_of(is_onset[voice]):

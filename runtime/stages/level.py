@@ -22,7 +22,7 @@ _LOUD_WORD_DB = 6.0  # a vowel may be so much over the level of its sentence
 
 _WINDOW_HOPS = round(1.5 / HOP_S)  # a few words: a longer window is slow after a loud talker
 _LAST_TURN_HOPS = 6  # what the level before a pause weighs against the speech after it
-_GAP_S = 0.2  # shorter gaps count as speech, as they do in ITU-T P.56
+_GAP_S = 0.2  # shorter gaps count as speech
 _MOST_CLICK = 10.0  # a click counts as no more than 10 dB over the speech
 
 _NOISE_UNDER_DB = 30.0  # a pause is raised no further than to this much under the speech
@@ -47,8 +47,7 @@ class Level(Stage):
         self._limiter.reset()
         self._meter.reset()
         self.steering: Samples | None = None  # a side chain's output, for the frames to come
-        self._filled = 0
-        self._gain_db = 0.0
+        self._filled, self._gain_db = 0, 0.0
         self._noise = 0.0  # the power in pauses
 
     def finish(self, out: Samples) -> None:
@@ -86,7 +85,7 @@ class Level(Stage):
         return _within(self._wanted_db - level_db, _MOST_GAIN_DB)
 
     def _pause_gain_db(self) -> float:
-        """It never rises above 0 dB, and it falls as far as that if the noise would be heard."""
+        """The present gain, or less if the noise would be heard, but no less than 0 dB for that."""
         quiet_db = self._wanted_db - _NOISE_UNDER_DB - _db(self._noise)
         return max(min(self._gain_db, quiet_db), min(self._speech_gain_db(), 0))
 

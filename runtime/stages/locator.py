@@ -14,11 +14,11 @@ from firbeam.core.acoustics.propagation import Coverage, towards
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.covariance import TINY, whitener
-from firbeam.core.dsp.direction import SteeredPowers, matched_filters
-from firbeam.runtime.stages.following import LOADING
+from firbeam.core.dsp.direction import matched_filters
+from firbeam.runtime.stages.votes import LOADING, Votes
 
 _AZIMUTH_STEP_DEG, _ELEVATION_STEP_DEG = 6, 15  # a line has one row, and so affords every degree
-_TIE_BREAK = np.array([1e-5, 1e-4, 1e-3])
+_TIE_BREAK = np.array([1e-5, 1e-4, 1e-3])  # upwards first, and then towards +y
 _MEMORY = 9  # in frames of full votes, which is about a word
 
 
@@ -32,9 +32,8 @@ class Locator:
         self._grid = grid = _grid(model.coverage) @ _facing(model.coverage, designs)
         directions = grid.reshape(-1, 3)
         white = whitener(model.diffuse_coherence(hz), LOADING)
-        self._powers = SteeredPowers(white, matched_filters(model, hz, directions, white))
-        self._level, self._weights = np.zeros((2, len(hz)))
-        self._fits, self._votes = np.zeros((2, *grid.shape[:2]))
+        self._votes = Votes(white, matched_filters(model, hz, directions, white))
+        self._tally: Floats = np.zeros(grid.shape[:2])
         delays_s = model.delays_s(directions)
         slopes = np.linalg.lstsq(directions, delays_s - delays_s.mean(axis=1, keepdims=True))[0]
         self._slopes = slopes / (np.linalg.norm(slopes, 2) + TINY)
@@ -49,30 +48,25 @@ class Locator:
         )
 
     def reset(self) -> None:
-        self._votes.fill(0)
+        self._tally.fill(0)
         self.frames = 0.0
 
     def vote(self, spectra: Complexes, is_onset: NDArray[np.bool_], weight: float) -> None:
-        """A bin votes with the square of each direction's share of its power."""
-        whitened, talkers = self._powers(spectra)
-        np.add.reduce(whitened, axis=0, out=self._level)
-        self._level += TINY
-        self._weights.fill(0)
-        np.reciprocal(self._level, self._weights, where=is_onset)
-        np.square(self._weights, self._weights)
-        np.square(talkers, talkers).dot(self._weights, self._fits.ravel())
-        self._fits *= weight / (np.count_nonzero(is_onset) + TINY)
-        self._votes *= math.exp(-weight / _MEMORY)
-        self._votes += self._fits
+        """Add a frame, whose bins together count as `weight`. The older ones fade as much."""
+        self._votes.hear(spectra)
+        fits = self._votes.fits(is_onset)
+        fits *= weight / np.count_nonzero(is_onset)
+        self._tally *= math.exp(-weight / _MEMORY)
+        self._tally += fits.reshape(self._tally.shape)
         self.frames += weight
 
     def direction(self) -> Floats:
         """The unit vector with the most votes, found between the points of the grid."""
-        row, column = divmod(int(self._votes.argmax()), self._votes.shape[1])
+        row, column = divmod(int(self._tally.argmax()), self._tally.shape[1])
         found = (
             self._grid[row, column]
-            + _to_peak(self._grid[row], self._votes[row], column, is_round=self._is_round)
-            + _to_peak(self._grid[:, column], self._votes[:, column], row, is_round=False)
+            + _to_peak(self._grid[row], self._tally[row], column, is_round=self._is_round)
+            + _to_peak(self._grid[:, column], self._tally[:, column], row, is_round=False)
         )
         return np.asarray(found / np.linalg.norm(found))
 
@@ -91,10 +85,7 @@ def _grid(coverage: Coverage) -> Floats:
 
 
 def _facing(coverage: Coverage, designs: Sequence[Beamformer]) -> Floats:
-    """Its axes. A line or a plane hears both its sides alike, so take the one that the beams face.
-
-    If they face neither, that is upwards, or else towards +y.
-    """
+    """Its axes. A line or a plane hears both sides alike, so take the one that the beams face."""
     axes = coverage.axes.copy()
     is_line, is_plane = coverage.azimuth_deg[1] < 360, coverage.elevation_deg == (0, 90)
     if is_line or is_plane:

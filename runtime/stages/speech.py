@@ -17,9 +17,7 @@ from firbeam.runtime.stages.onsets import Onsets, vote_of
 
 _PAUSE_S = 0.6  # longer than the gaps within a sentence
 _DROPOUT_FRAMES = 12  # zeros for less than this are a gap in the stream, and not a quiet room
-_QUIETEST = (
-    1e-11  # -110 dBFS: under that lies only rounding, which may rise and fall as speech does
-)
+_QUIETEST = 1e-11  # -110 dBFS: under that lies only rounding, which may come and go as speech does
 
 _OVER_FLOOR, _LEAST_LOUD = 10.0, 2  # a sound stands 10 dB over the floor, in a tone's two bins
 _PLATEAU, _PLATEAU_FRAMES = 0.5, 5  # reverberation loses more than 3 dB in 80 ms
