@@ -15,6 +15,7 @@ from takes import UNEVEN_M, heard, hiss, voice
 from firbeam.core import InputError
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain, Event
+from firbeam.runtime.chain import take_over
 from firbeam.runtime.live.callback import Callback, Crossfade
 from firbeam.runtime.stages import reporter
 
@@ -257,6 +258,15 @@ def test_a_swap_keeps_the_lock_the_events_and_the_gain_and_allocates_no_audio(ba
     first.lock(300)  # as a caller would who had not yet seen the swap
     second.process(audio[:4800])
     assert second.followed.look_deg == 310
+
+
+def test_while_two_chains_run_side_by_side_only_the_new_one_reports(bank, turns):
+    old, new = (Chain(beam, events=True) for beam in bank[:2])
+    old.process(turns[: 80 * 128])
+    take_over(new, old)
+    for chain in (old, new):
+        chain.process(turns[80 * 128 :])
+    assert kinds(new.events(end=True)) == ["speech", "direction", "silence"] * 2
 
 
 @pytest.mark.parametrize("band_hz", [[3800, 10_000], None])
