@@ -308,6 +308,8 @@ def take_over(new: Chain, old: Chain) -> None:
     """Start a fresh chain on another's clock, with its beam, its lock, its events and its gain."""
     if isinstance(new._path, StageLoop) and isinstance(old._path, StageLoop):
         new._path.samples = old._path.samples
+        if new._path.echo and old._path.echo:
+            new._path.echo.take_over(old._path.echo)
         if new._choice and old._choice:
             new._choice.take_over(old._choice, old._path.frame.time_s)
         if new._speech and old._speech:

@@ -127,8 +127,13 @@ class TalkerEstimator:
         self._talker = self._talkers[who]
         self._matched = self._matched_in(slice(None))
 
-    def hear(self, spectra: Complexes) -> tuple[Floats, Floats]:
-        """The next frame's `talker_mask`, and the whitened power that the response leaves over."""
+    def hear(
+        self, spectra: Complexes, is_suspect: NDArray[np.bool_] | bool = False
+    ) -> tuple[Floats, Floats]:
+        """The next frame's `talker_mask`, and the whitened power that the response leaves over.
+
+        A bin that `is_suspect` teaches nothing of the talker, however well it fits.
+        """
         talker, mics = self._talker, spectra.shape[1]
         power = squared_norm(spectra) / mics + TINY
         z = spectra * (1 / np.sqrt(power))[:, None]
@@ -137,13 +142,14 @@ class TalkerEstimator:
         is_stray = is_on_one_mic(levels)
         mask = talker_mask(as_talker, as_rest, is_stray, self._speech)
 
-        talker.sound.add(z, as_talker, mask)
+        own = np.where(is_suspect, 0, mask)
+        talker.sound.add(z, as_talker, own)
         self._rest.add(z, as_rest, 1 - mask)
         is_onset, rest_shares = self._onsets.update(power, mask)
-        talker.add_onsets(z, mask * mask * mask * is_onset, rest_shares)
+        talker.add_onsets(z, own * own * own * is_onset, rest_shares)
         if is_stray[self._speech].mean() < _MOST_STRAY:
             self._levels *= math.exp(-1 / self._memory)
-            self._levels += levels * (mask + _GAINS_FROM_REST)[:, None]
+            self._levels += levels * (own + _GAINS_FROM_REST)[:, None]
         leads = (1 - mask) * (as_rest.learned - as_rest.expected).clip(-_MOST_LEAD, _MOST_LEAD)
         self._lead += _LEAD_STEP * (float(leads[self._speech].mean()) - self._lead)
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.aliases import Complexes, Floats, Indices
 from firbeam.core.beamformer import Beamformer, spec_of
@@ -91,7 +92,9 @@ class _Beam:
         self._who = -1
         self.weights = np.zeros((bins, frames * mics), complex)
 
-    def process(self, mics: Complexes, who: int) -> tuple[Complexes, Floats]:
+    def process(
+        self, mics: Complexes, who: int, is_echo: NDArray[np.bool_]
+    ) -> tuple[Complexes, Floats]:
         """The beam of each signal, and the power of the noise in the first."""
         start, stack = self._starts[who], self._stack.pushed(mics)
         if who != self._who:
@@ -103,7 +106,7 @@ class _Beam:
             return beams, np.zeros(len(start.gain))
 
         power = np.abs(beams[0]) ** 2
-        mask, residual = self.estimator.hear(mics[0])
+        mask, residual = self.estimator.hear(mics[0], is_echo)
         self._filter.covariance.add(stack[0], power / (np.abs(start.gain) ** 2 + TINY), mask)
         step, bins = next(self._turns)
         if step == 0:
@@ -150,7 +153,7 @@ class AdaptiveBeams(Stage):
             self._restart()
         mics = frame.mics.take(self._used, axis=2)
         for channel, beam in enumerate(self.beams):
-            spectra, noise = beam.process(mics, frame.chosen)
+            spectra, noise = beam.process(mics, frame.chosen, frame.is_echo)
             frame.beams[..., channel], frame.beam_noise[:, channel] = spectra, noise
 
     def _restart(self) -> None:

@@ -1,16 +1,31 @@
 """Cancel the device's own sound in each mic, and tell the later stages what is left of it."""
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 
 from firbeam.core.aliases import Floats
-from firbeam.core.dsp.covariance import squared_norm
-from firbeam.core.dsp.echo import EchoCanceller
+from firbeam.core.dsp.echo.canceller import EchoCanceller
+from firbeam.core.dsp.echo.left import EchoLeft, is_from_loudspeaker
+from firbeam.core.dsp.echo.playback import power
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.stages.frame import Frame, Stage, frame_stft
 
-TAIL_MS = 250.0
+TAIL_MS = 384.0
+
+_MARGIN = 4.0  # 6 dB: how far what is left may stand over its estimate
+_LAPSE_HOPS = 30  # a useless estimate is a distorted echo's for so long, and then a muted one's
+_PROBLEMS = {
+    "silent": "The playback is silent, so no echo is cancelled. If the device is playing, take the "
+    "playback from the channel, file or input that carries its sound.",
+    "unrelated": "The playback is not heard in the mics, so no echo is cancelled. Check that it is "
+    "what the loudspeaker plays, that the loudspeaker is on, and that the echo is at most "
+    "0.7 s late.",
+    "late": "The playback comes {ms:.0f} ms later than its echo, which cannot be cancelled before "
+    "it is known. Delay the mics by more than that, or take the playback from nearer its source.",
+}
 
 
 class Echo(Stage):
@@ -20,30 +35,54 @@ class Echo(Stage):
 
     def __init__(self, mics: int, channels: int, sample_rate_hz: int, tail_ms: float) -> None:
         hop = frame_stft(sample_rate_hz).hop
-        self._mics = mics
-        self._sizes = mics, channels, hop, math.ceil(tail_ms / 1000 * sample_rate_hz / hop)
+        self._mics, self._rate_hz = mics, sample_rate_hz
+        self._sizes = mics, channels, hop, math.ceil(tail_ms * sample_rate_hz / (1000 * hop))
         self.reset()
 
     @property
     def problem(self) -> str | None:
-        """Why nothing is being cancelled, and the fix. Any thread may ask."""
-        return None
+        """Why the audio so far has had no echo cancelled, and the fix. Any thread may ask."""
+        search = self._canceller.search
+        fault = search.fault
+        return fault and _PROBLEMS[fault].format(ms=1000 * search.late_samples / self._rate_hz)
 
     def reset(self) -> None:
-        self._canceller, self._is_tracing = EchoCanceller(*self._sizes), False
+        self._canceller, self._left = EchoCanceller(*self._sizes), EchoLeft()
+
+    def take_over(self, old: Self) -> None:
+        """Go on with what another has learned of the same loudspeaker and mics."""
+        if old._sizes == self._sizes:
+            self._canceller = copy.deepcopy(old._canceller)
 
     def cancel(self, block: Samples, side_chain: Samples | None) -> tuple[Samples, Samples | None]:
-        """The mics of each, less the echo of its own playback, for at most the rest of a hop."""
-        self._is_tracing |= side_chain is not None
-        if not self._is_tracing:
-            return self._canceller.cancel(*self._split(block)).astype(np.float32), None
-        traced = self._canceller.trace(*self._split(block))
-        mix = self._canceller.cancel(*self._split(block if side_chain is None else side_chain))
-        return traced.astype(np.float32), mix.astype(np.float32)
+        """The mics of each, less the echo of its own playback."""
+        mix, traced = np.empty((2, len(block), self._mics), np.float32)
+        done = 0
+        while done < len(block):
+            part = slice(done, done := done + self._canceller.room)
+            own = self._split(block[part])
+            if side_chain is None:
+                mix.T[:, part], traced.T[:, part] = self._canceller.cancel(*own)
+            else:
+                steering = self._split(side_chain[part])
+                mix.T[:, part], traced.T[:, part] = self._canceller.cancel(*steering, own)
+        return traced, None if side_chain is None else mix
 
     def update(self, frame: Frame) -> None:
-        frame.echo[:] = self._canceller.left[: len(frame.echo)]
-        frame.is_echo[:] = 4 * frame.echo > squared_norm(frame.mics[0]) / self._mics
+        model, trust, bins = self._canceller.model, self._canceller.model.trust, len(frame.echo)
+        estimate, missed = self._canceller.estimate[:bins], model.paths.missed[:bins]
+        frame.echo[:], frame.is_echo[:] = 0, self._canceller.is_blind
+        if not estimate.any() or not (trust.is_useful or self._canceller.search.is_found):
+            return
+        mics = frame.mics[0].T
+        heard, likely = power(mics).mean(axis=0), estimate + missed
+        if trust.useless_hops < _LAPSE_HOPS:
+            kept = 0 if trust.is_useful else estimate  # it was not subtracted
+            frame.echo[:] = self._left.update(heard, estimate, missed) + kept
+            likely = frame.echo + trust.misfit * estimate
+        is_alike = is_from_loudspeaker(mics, model.paths.weights[0, ..., :bins])
+        frame.is_echo |= heard < _MARGIN * (likely + is_alike * (estimate + estimate.mean()))
 
     def _split(self, block: Samples) -> tuple[Floats, Floats]:
-        return block[:, : self._mics].astype(float), block[:, self._mics :].astype(float)
+        audio = block.T.astype(float, order="C")
+        return audio[: self._mics], audio[self._mics :]

@@ -58,7 +58,10 @@ class Onsets:
         threshold = np.multiply(self._minima.min(0, self.floor), self._over_floor, self._threshold)
         np.maximum(threshold, np.multiply(self.recent, _OVER_RECENT, self._scratch), out=threshold)
         np.greater(level, threshold, self.is_onset)
+        rising = np.count_nonzero(self.is_onset)
         np.greater(self.is_onset, is_echo, self.is_onset)
+        if 3 * np.count_nonzero(self.is_onset) < rising:  # the few others rose with the echo
+            self.is_onset.fill(False)
 
         self._frames += 1
         change = np.subtract(level, self.recent, self._scratch)

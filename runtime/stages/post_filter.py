@@ -3,7 +3,8 @@
 The talker is projected out of the whitened spectra. What is left is noise, and the design's noise
 model says how much of that reaches the beam. The gain is 1 − k · noise / beam, in power. Nothing is
 assumed of the noise's course in time, so another voice is turned down as a fan is. An adaptive
-beam gives the noise itself, from the models that it has learned.
+beam gives the noise itself, from the models that it has learned. The noise is never less than
+what the echo canceller says that it has left.
 
 k rises with the noise's share of the whole frame. That lends the low bins, where a small array can
 hardly tell directions apart, the evidence of the high ones.
@@ -16,7 +17,7 @@ import numpy as np
 from firbeam.core import Beamformer
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import spec_of
-from firbeam.core.dsp.covariance import TINY, at_unit_power, whitener
+from firbeam.core.dsp.covariance import TINY, at_unit_power, squared_norm, whitener
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.direction import SteeredPowers, matched_filters
 from firbeam.runtime.stages.directions import talker_directions
@@ -89,6 +90,8 @@ class PostFilter(Stage):
             else:
                 powers[0] = frame.beam_noise[:, channel] + TINY
                 powers[1] = np.abs(frame.beams[0, :, channel]) ** 2 + TINY
+            if frame.echo.any():
+                np.maximum(powers[0], _echo_share(frame) * powers[1], out=powers[0])
             self._gains[:, channel] = self._gain(powers, self._smoothed[channel])
         for beams in frame.beams:
             beams *= self._gains
@@ -107,3 +110,9 @@ class PostFilter(Stage):
         least, most = _OVERSUBTRACTION
         share *= least + (most - least) * clipped.sum() / len(clipped)
         return np.asarray(np.maximum(np.subtract(1, share, share), self._floor, out=share))
+
+
+def _echo_share(frame: Frame) -> Floats:
+    """Of the mics' power. A loudspeaker in the talker's direction shows in nothing else."""
+    heard = squared_norm(frame.mics[0]) / frame.mics.shape[2] + TINY
+    return np.asarray(np.minimum(frame.echo / heard, 1))
