@@ -27,7 +27,7 @@ _MOST_CLICK = 10.0  # a click counts as no more than 10 dB over the speech
 
 _NOISE_UNDER_DB = 30.0  # a pause is raised no further than to this much under the speech
 _NOISE_HOPS = 10
-_EASE_DB_S = 30.0
+_EASE_DB = 30 * HOP_S  # in a hop of a pause
 
 
 class Level(Stage):
@@ -68,7 +68,9 @@ class Level(Stage):
             self._gain_db += change_db * (_FALL if change_db < 0 else _RISE * may_rise)
         else:
             self._noise += (min(power, 1) - self._noise) / _NOISE_HOPS
-            self._gain_db += _within(self._pause_gain_db() - self._gain_db, _EASE_DB_S * HOP_S)
+            change_db = self._pause_gain_db() - self._gain_db
+            is_urgent = change_db < 0 and frame.is_echo.any()  # the device has begun to answer
+            self._gain_db += change_db * _FALL if is_urgent else _within(change_db, _EASE_DB)
         self._limiter.gain = 10 ** (self._gain_db / 20)
 
     def take_over(self, old: Self) -> None:

@@ -74,6 +74,16 @@ def test_what_is_left_of_the_devices_own_voice_is_not_raised():
     assert level_db(out) < level_db(plain) + 0.5
 
 
+def test_the_gain_of_a_quiet_user_is_gone_when_the_device_answers():
+    played = np.pad(said(-20, "interferer"), (4 * RATE, 0))
+    audio = heard(np.roll(played, 40) / 10, MICS_M, 250) + hiss((len(played), 5), -95)
+    audio[: 4 * RATE] += heard(said(-55), MICS_M, 140)
+    beam = beam_at(140)
+    plain, out = (Chain(beam, echo=1, agc=on).process(audio, playback=played) for on in (0, 1))
+    assert level_db(out, 2, 4) > level_db(plain, 2, 4) + 25
+    assert level_db(out, 5, 6) < level_db(plain, 5, 6) + 10
+
+
 @pytest.mark.parametrize("bang", [1, 1e4, 9e14, np.nan])
 def test_no_sample_clips_and_a_bang_is_soon_forgotten(bang):
     audio = np.concatenate([said(-50), said(-50)]) + hiss(8 * RATE, -85)
