@@ -169,6 +169,20 @@ def test_stereo_playback_is_not_taken_for_two_mics_that_have_rotated():
     assert not any("channels" in each for each in said)
 
 
+@pytest.mark.parametrize(
+    ("played", "message"),
+    [
+        (0 * TAKE.playback, "is silent"),
+        (noise(32_000, 1), "is not heard in the mics"),
+        (np.roll(TAKE.playback, 800), "later than its echo"),
+    ],
+)
+def test_a_playback_that_cancels_nothing_gets_one_warning(played, message):
+    save(board=TAKE._replace(playback=played).usb4)
+    [said] = process(BOARD, "board", echo=True)[1]
+    assert message in said
+
+
 def test_a_stream_is_warned_once_and_only_of_a_problem_that_lasts(monkeypatch, recwarn):
     monkeypatch.setattr(playback, "echo_problem", lambda chain: chain)
     watch = playback.EchoWatch()

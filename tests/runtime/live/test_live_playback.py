@@ -50,6 +50,12 @@ def test_live_equals_offline_and_its_raw_recording_replays(live, flags):
     assert summary["beam_levels_db"] == pytest.approx([level_db(recorded)], abs=0.01)
 
 
+def test_a_silent_playback_gets_one_warning(live):
+    sf.write("played.wav", np.zeros(32_000), 8000)
+    result = live("--echo-file played.wav --seconds 3")
+    assert result.stderr.count("Warning") == result.stderr.count("playback is silent") == 1
+
+
 def test_a_board_that_plays_gets_one_hint_and_a_file_that_ends_one_warning(live):
     assert live("").stderr.count("Channel 6 holds this board's playback") == 1
     sf.write("played.wav", TAKE.playback[:8000], 8000, "FLOAT")
