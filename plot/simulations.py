@@ -18,6 +18,14 @@ from firbeam.plot.views import View
 from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
 
 _FLOOR_DB = -40
+_ROOM_BARS = (
+    ("band_gain_db", "True band gain", "dB"),
+    ("sir_gain_db", "Gain over interference", "dB"),
+    ("ser_db", "Talker over echo", "dB"),
+    ("snr_gain_db", "Gain over sensor noise", "dB"),
+    ("stoi", "Intelligibility", "STOI"),
+    ("estoi", "Intelligibility", "ESTOI"),
+)
 _PANEL_IN = 4.3, 3.5
 
 _Result = TypeVar("_Result")
@@ -63,23 +71,18 @@ def draw_room(results: Mapping[str, RoomResult]) -> Figure:
     """The scene from above, and each method's gains, STOI and ESTOI."""
     first, scores = next(iter(results.values())), room_scores(results)
     has_plan = not first.scene.is_measured
-    figure = new_figure(13 + 3.5 * has_plan, max(3.4, 0.4 * len(scores)), describe_room(first))
-    widths = [1.5] * has_plan + [1] * 5
-    *plan, band, sir, snr, stoi, estoi = figure.subplots(1, len(widths), width_ratios=widths)
+    shown = [each for each in _ROOM_BARS if getattr(first.scores["design"], each[0]) is not None]
+    size_in = 2.6 * len(shown) + 3.5 * has_plan, max(3.4, 0.4 * len(scores))
+    figure, widths = new_figure(*size_in, describe_room(first)), [1.5] * has_plan + [1] * len(shown)
+    panels = list(figure.subplots(1, len(widths), width_ratios=widths))
     if has_plan:
-        _draw_plan(plan[0], first)
+        _draw_plan(panels.pop(0), first)
     colours = ["tab:gray"] * (len(scores) - len(results)) + ["tab:blue"] * len(results)
-    for axes, key, title, unit in (
-        (band, "band_gain_db", "True band gain", "dB"),
-        (sir, "sir_gain_db", "Gain over interference", "dB"),
-        (snr, "snr_gain_db", "Gain over sensor noise", "dB"),
-        (stoi, "stoi", "Intelligibility", "STOI"),
-        (estoi, "estoi", "Intelligibility", "ESTOI"),
-    ):
+    for axes, (key, title, unit) in zip(panels, shown, strict=True):
         values = [getattr(score, key) for score in scores.values()]
         bars = axes.barh(range(len(values)), [value or 0 for value in values], color=colours)
         axes.bar_label(bars, ["" if v is None else f"{v:z.2f}" for v in values], padding=3)
-        axes.set_yticks(range(len(values)), [_plain(name) * (axes is band) for name in scores])
+        axes.set_yticks(range(len(values)), [_plain(name) * (axes is panels[0]) for name in scores])
         axes.invert_yaxis()
         axes.margins(x=0.35)
         label(axes, title, unit, "")
@@ -223,11 +226,13 @@ def _draw_plan(axes: Axes, result: RoomResult) -> None:
     if scene.rt60_s:
         axes.add_patch(Rectangle((0, 0), *scene.size_m[:2], fill=False, linewidth=1.5))
     axes.plot(*(origin_m + result.beamformer.array.positions_m).T[:2], "k.", ms=2)
-    for number, source in enumerate(scene.sources):
+    sources = [("talker", "tab:blue", scene.target, 7)]
+    sources += [("interferer", "tab:orange", each, 7) for each in scene.interferer]
+    sources += [("loudspeaker", "tab:red", scene.loudspeaker, -14)] if scene.loudspeaker else []
+    for name, colour, source, above in sources:
         x, y, _ = origin_m + source.offset_m
-        axes.plot(x, y, "o", color="tab:orange" if number else "tab:blue")
-        name = "interferer" if number else "talker"
-        axes.annotate(name, (x, y), (0, 7), textcoords="offset points", ha="center", fontsize=9)
+        axes.plot(x, y, "o", color=colour)
+        axes.annotate(name, (x, y), (0, above), textcoords="offset points", ha="center", fontsize=9)
     axes.margins(0.05 if scene.rt60_s else 0.2)
     axes.set_aspect("equal", adjustable="datalim")
     label(axes, "From above", "x (m)", "y (m)")

@@ -179,6 +179,8 @@ def room_tables(results: Mapping[str, RoomResult]) -> tuple[Table, Table]:
         "SIR, dB": cells(scores, "sir_db"),
         "SNR, dB": cells(scores, "snr_db"),
     }
+    if scores[0].ser_db is not None:
+        broadband["Talker over echo, dB"] = cells(scores, "ser_db")
     return table({"": named, **bands}), table({"": named, **broadband})
 
 
@@ -202,6 +204,8 @@ def describe_room(result: RoomResult) -> str:
         room = f"{size} m, RT60 {scene.rt60_s:g} s (measured {result.measured_rt60_s:.2f})"
     others = ", ".join(f"{each.azimuth_deg:g}°" for each in scene.interferer)
     talker = f"{room}; talker at {scene.target.azimuth_deg:g}°"
+    if own := scene.loudspeaker:
+        talker += f", loudspeaker {own.distance_m:g} m away at {own.azimuth_deg:g}°"
     return f"{talker}, interference from {others}" if others else talker
 
 

@@ -10,13 +10,14 @@ from firbeam.simulations.anechoic.mismatch import (
     sweep_wng_floor,
 )
 from firbeam.simulations.rooms.result import RoomResult
-from firbeam.simulations.rooms.scene import Scene, Source
+from firbeam.simulations.rooms.scene import Loudspeaker, Scene, Source
 from firbeam.simulations.rooms.simulate import simulate_room, simulate_rooms
 
 __all__ = [
     "CheckResult",
     "FarFieldResult",
     "FloorResult",
+    "Loudspeaker",
     "MismatchResult",
     "RoomResult",
     "Scene",

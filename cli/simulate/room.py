@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from firbeam.cli import options
-from firbeam.cli.options import option, output_option
+from firbeam.cli.options import flag, option, output_option
 from firbeam.cli.stages import Stages, with_stages
 from firbeam.cli.terminal import progress_bar
 
@@ -37,6 +37,16 @@ def room(
             "synthetic voice, and @FILE gives measured impulse responses in place of the room.",
         ),
     ] = None,
+    loudspeaker: Annotated[
+        str | None, option("WAV[@DEG]", "Give the device a loudspeaker, which plays this.")
+    ] = None,
+    loudspeaker_m: Annotated[
+        float | None, option("M", "How far that is from the array.  [default: 0.15]")
+    ] = None,
+    echo: Annotated[
+        bool, flag("--echo", "Cancel the loudspeaker. Adds one if there is none.")
+    ] = False,
+    echo_tail_ms: options.EchoTail = None,
     *,
     stages: Stages,
     channels: Annotated[
@@ -95,10 +105,15 @@ def room(
     }
     errors = values.mic_errors(gain_db, phase_deg, position_mm)
     given = {name: Scene.load(path) for name, path in batch.named(scene or []).items()}
-    scenes = {
-        name: values.overridden(each, settings, errors, target, interferer, distance_m, sir_db)
-        for name, each in (given or {"": Scene()}).items()
-    }
+    echo = echo or echo_tail_ms is not None
+    scenes = {}
+    for name, each in (given or {"": Scene()}).items():
+        own = each.loudspeaker
+        if echo or loudspeaker or loudspeaker_m is not None:
+            own = values.loudspeaker(each, loudspeaker, loudspeaker_m)
+        scenes[name] = values.overridden(
+            each, settings, errors, target, interferer, distance_m, sir_db, own
+        )
     inputs = read_designs(designs)[0] + (scene or [])
     inputs += [path for each in scenes.values() for path in each.files]
     folder = batch.RoomFolder(output, list(scenes), list(beamformers), inputs) if output else None
@@ -110,6 +125,8 @@ def room(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            echo=int(echo),
+            echo_tail_ms=echo_tail_ms,
             **stages,
         )
     records = []

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from firbeam.core import InputError
-from firbeam.simulations import Scene, Source
+from firbeam.simulations import Loudspeaker, Scene, Source
+
+_Source = TypeVar("_Source", bound=Source)
 
 
 def number_list(text: str) -> list[float]:
@@ -35,22 +37,30 @@ def overridden(
     interferers: Sequence[str] | None,
     distance_m: float | None,
     sir_db: float | None,
+    own: Loudspeaker | None,
 ) -> Scene:
     """A scene with whichever options were given put in place of its own values."""
     talker = _source(target, scene.target) if target else scene.target
     others = [_source(text, Source()) for text in interferers] if interferers else scene.interferer
-    if talker.response and not interferers:
-        others = [each for each in others if each != Source()]  # the default one needs a room
+    if (talker.response or (own and not scene.loudspeaker)) and not interferers:
+        others = [each for each in others if each != Source()]  # without the default one
     placed = _given({"distance_m": distance_m})
     return scene.replace(
         **_given(settings),
         target=talker.replace(**placed, **_given({"level_db": sir_db})),
         interferer=[each.replace(**placed) for each in others],
+        loudspeaker=own,
         mismatch=dict(scene.mismatch or {}) | dict(errors) or None,
     )
 
 
-def _source(text: str, source: Source) -> Source:
+def loudspeaker(scene: Scene, text: str | None, distance_m: float | None) -> Loudspeaker:
+    """The scene's, or a new one, with whichever options were given."""
+    own = scene.loudspeaker or Loudspeaker()
+    return (_source(text, own) if text else own).replace(**_given({"distance_m": distance_m}))
+
+
+def _source(text: str, source: _Source) -> _Source:
     """WAV, WAV@DEG, @DEG or WAV@RESPONSE. A file's name may itself hold an @."""
     name, at, where = text.rpartition("@")
     if not at or _is_file(text):
@@ -64,7 +74,7 @@ def _source(text: str, source: Source) -> Source:
                 f"In '{text}', '{where}' is neither an azimuth nor a file of impulse responses. "
                 "Write it as in talker.wav@30."
             ) from None
-        return Source(file=source.file, level_db=source.level_db, response=Path(where))
+        return source.replace(azimuth_deg=None, elevation_deg=None, distance_m=None, response=where)
     return source.replace(azimuth_deg=azimuth_deg, response=None)
 
 

@@ -13,7 +13,7 @@ from firbeam.core.brief import brief
 from firbeam.core.files.schema import Model, Number
 
 _LOST_DB = 4  # taking out reverberation alone lowers the speech by up to 3 dB
-_LOWEST_RIVAL_DB = -8  # a rival that has lost the talker too is no measure
+_RIVAL_DB = -8, 0  # beyond these, delay-and-sum has lost the talker too, or the mic is a weak one
 
 
 class BandGain(Model):
@@ -103,7 +103,7 @@ class SelfCheck(Model):
 
 def lost_bands(beam: BandGain, delay_and_sum: BandGain, by_db: float = _LOST_DB) -> Flags:
     """Where a beam leaves far less of the talker than delay-and-sum does."""
-    least_db = np.maximum(delay_and_sum.level_db, _LOWEST_RIVAL_DB) - by_db
+    least_db = np.clip(delay_and_sum.level_db, *_RIVAL_DB) - by_db
     return np.asarray(beam.level_db < least_db)
 
 

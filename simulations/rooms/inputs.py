@@ -14,7 +14,8 @@ from firbeam.core.spec.tables import Tolerance
 from firbeam.simulations.air import Shoebox
 from firbeam.simulations.bare_mics import on_bare_mics
 from firbeam.simulations.mic_errors import MicErrors
-from firbeam.simulations.rooms.scene import Scene, shoeboxes
+from firbeam.simulations.rooms.arrangement import shoeboxes
+from firbeam.simulations.rooms.scene import Scene
 
 MAX_SAMPLES = 50_000_000  # frames × mics; about 3 GB while they are mixed
 _SILENCE = 1e-4  # a peak of -80 dBFS: no more than dither

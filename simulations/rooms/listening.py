@@ -18,7 +18,12 @@ from firbeam.simulations.rooms.scores import Score, Stems, rms
 RIVALS = ("delay-and-sum", "superdirective")
 
 
-def listen(options: Options, job: tuple[Sequence[Beamformer], RoomInputs]) -> RoomResult:
+class RoomOptions(Options, total=False):
+    echo: int
+    echo_tail_ms: float | None
+
+
+def listen(options: RoomOptions, job: tuple[Sequence[Beamformer], RoomInputs]) -> RoomResult:
     """The job holds one design or a bank to follow, and what it hears."""
     beams, inputs = job
     chain = Chain(beams, **options)
@@ -26,9 +31,12 @@ def listen(options: Options, job: tuple[Sequence[Beamformer], RoomInputs]) -> Ro
     scores = {"one mic": stems.score(stems.reference_mic), "design": _score(stems, beams, options)}
     best, unfiltered = beams[0], None
     if "post-filter" in chain.delays_ms:
-        plain: Options = {**options, "post_filter": False, "post_filter_db": None, "gain_db": 0}
+        plain: RoomOptions = {**options, "post_filter": False, "post_filter_db": None, "gain_db": 0}
         scores["beam alone"] = _score(stems, beams, plain)
         unfiltered = _output(beams, plain, stems.mix, stems.mix)
+    if chain.echo:
+        uncancelled: RoomOptions = {**options, "echo": 0, "echo_tail_ms": None}
+        scores["echo left in"] = _score(stems, beams, uncancelled)
     if len(beams) > 1:
         best = max(beams, key=partial(_target_ratio, stems))
         scores["best fixed beam"] = _score(stems, [best], {})
@@ -45,21 +53,30 @@ def listen(options: Options, job: tuple[Sequence[Beamformer], RoomInputs]) -> Ro
         measured_rt60_s=rt60_s,
         scores=scores,
         mix=stems.mix,
-        after=np.asarray(chain.process(stems.mix), float).ravel(),
+        after=_run(chain, stems.mix),
         beam=unfiltered,
         track=tuple(chain.track),
     )
 
 
-def _output(beams: Sequence[Beamformer], options: Options, mix: Floats, part: Floats) -> Floats:
+def _output(beams: Sequence[Beamformer], options: RoomOptions, mix: Floats, part: Floats) -> Floats:
     """What becomes of one part, under the choices and gains that are made on the whole mix.
 
     On its own, a talker would pass the post-filter untouched and the noise would be gated whole.
     """
-    return np.asarray(Chain(beams, **options).process(part, side_chain=mix), float).ravel()
+    return _run(Chain(beams, **options), part, mix)
 
 
-def _score(stems: Stems, beams: Sequence[Beamformer], options: Options) -> Score:
+def _run(chain: Chain, audio: Floats, mix: Floats | None = None) -> Floats:
+    def split(both: Floats) -> tuple[Floats, Floats | None]:
+        return both[:, : chain.mics], both[:, chain.mics :] if chain.echo else None
+
+    (block, playback), side = split(audio), (None, None) if mix is None else split(mix)
+    out = chain.process(block, playback=playback, side_chain=side[0], side_playback=side[1])
+    return np.asarray(out, float).ravel()
+
+
+def _score(stems: Stems, beams: Sequence[Beamformer], options: RoomOptions) -> Score:
     delay_samples = Chain(beams, **options).delay_samples
     return stems.score(partial(_output, beams, options, stems.mix), delay_samples)
 

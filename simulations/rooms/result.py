@@ -36,7 +36,7 @@ class RoomResult:
     scores
         By name: "one mic", "design" with all its stages, and the rivals.
     mix
-        What the mics hear, shape (frames, mics).
+        What the mics hear, shape (frames, mics). A loudspeaker's playback is one more channel.
     after, beam
         The output, shape (frames,), and with a post-filter the output without it.
     track

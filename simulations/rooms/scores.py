@@ -37,14 +37,19 @@ class Score:
     band_gain_db: float
     speech_level_db: tuple[float, float]
     high_speech_db: float | None = None
+    ser_db: float | None = None  # over the echo of the device's loudspeaker, if it has one
 
 
 @dataclass(frozen=True, eq=False)
 class Stems:
-    """The parts of a mix, (frames, mics) each, kept apart so that each can be followed."""
+    """The parts of a mix, (frames, mics) each, kept apart so that each can be followed.
+
+    With an echo, each has the playback as one more channel, and a lead that is not scored.
+    """
 
     target: Floats
     interference: Floats | None
+    echo: Floats | None
     noise: Floats
     dry: Floats  # the target's file, delayed as its direct sound is to the reference mic
     reference: int
@@ -52,15 +57,20 @@ class Stems:
 
     @cached_property
     def mix(self) -> Floats:
-        return self.target + self.noise + (0 if self.interference is None else self.interference)
+        others = (each for each in (self.interference, self.echo) if each is not None)
+        return sum(others, self.target + self.noise)
 
     def reference_mic(self, audio: Floats) -> Floats:
-        return audio[:, self.reference]
+        return audio[-len(self.dry) :, self.reference]
 
-    def score(self, listen: Callable[[Floats], Floats], delay_samples: float = 0) -> Score:
+    def score(self, output: Callable[[Floats], Floats], delay_samples: float = 0) -> Score:
         """Score a linear way to turn (frames, mics) into (frames,)."""
-        sir_db, snr_db = self._ratios_db(listen)
-        sir_before_db, snr_before_db = self._ratios_db(self.reference_mic)
+
+        def listen(audio: Floats) -> Floats:
+            return output(audio)[-len(self.dry) :]
+
+        sir_db, ser_db, snr_db = self._ratios_db(listen)
+        sir_before_db, _, snr_before_db = self._ratios_db(self.reference_mic)
         (before, high_before), (after, high_after) = map(self._powers, (self.reference_mic, listen))
         bands = band_gain(scored_bands_hz(self.sample_rate_hz), before, after)
         heard = np.roll(listen(self.mix), -round(delay_samples))
@@ -75,6 +85,7 @@ class Stems:
             band_gain_db=bands.band_gain_db,
             speech_level_db=bands.speech_level_db,
             high_speech_db=high_speech_db(high_before, high_after, before[0].sum()),
+            ser_db=ser_db,
         )
 
     def _powers(self, listen: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
@@ -84,13 +95,16 @@ class Stems:
         scored = np.array([band_powers(each, rate_hz).mean(axis=0) for each in parts])
         return scored, high_powers(target, rate_hz, high_top_hz(rate_hz)).mean(axis=0)
 
-    def _ratios_db(self, listen: Callable[[Floats], Floats]) -> tuple[float | None, float]:
+    def _ratios_db(
+        self, listen: Callable[[Floats], Floats]
+    ) -> tuple[float | None, float | None, float]:
         def level_db(stem: Floats) -> float:
             return float(to_db(rms(listen(stem))))
 
         target_db = level_db(self.target)
-        sir_db = None if self.interference is None else target_db - level_db(self.interference)
-        return sir_db, target_db - level_db(self.noise)
+        others = self.interference, self.echo
+        sir_db, ser_db = (None if each is None else target_db - level_db(each) for each in others)
+        return sir_db, ser_db, target_db - level_db(self.noise)
 
 
 def rms(audio: Floats) -> float:

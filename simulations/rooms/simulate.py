@@ -8,13 +8,14 @@ from typing import TypeVar, Unpack
 
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
-from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.chain import Chain
 from firbeam.runtime.processor import as_beams
 from firbeam.simulations.air import Shoebox
+from firbeam.simulations.rooms.arrangement import arranged
 from firbeam.simulations.rooms.inputs import read_inputs, read_source
-from firbeam.simulations.rooms.listening import listen
+from firbeam.simulations.rooms.listening import RoomOptions, listen
 from firbeam.simulations.rooms.result import RoomResult, at_one_level
-from firbeam.simulations.rooms.scene import Scene, arranged
+from firbeam.simulations.rooms.scene import Scene
 from firbeam.simulations.workers import Progress, pool
 
 _IMAGES_WORTH_PROCESSES = 20_000_000  # about 5 s on one core
@@ -29,7 +30,7 @@ def simulate_room(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[RoomOptions],
 ) -> RoomResult:
     """Try a beamformer in a scene, beside one mic, delay-and-sum and superdirective.
 
@@ -45,7 +46,8 @@ def simulate_room(
     progress
         Called with the steps done and their total.
     **options
-        The stages, such as `adapt`, `follow` and `post_filter`, as for `Chain`.
+        The stages, such as `adapt`, `follow` and `post_filter`, as for `Chain`. `echo=1` cancels
+        the scene's loudspeaker, and adds one if it has none.
 
     Returns
     -------
@@ -73,7 +75,7 @@ def simulate_rooms(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[RoomOptions],
 ) -> list[list[RoomResult]]:
     """Try several beamformers in several scenes.
 
@@ -102,6 +104,10 @@ def simulate_rooms(
     banks = [as_beams(each) for each in beamformers]
     if any(Chain(bank, **options).channels > 1 for bank in banks):
         raise InputError("A bank gives one output only when it follows. Give follow=True.")
+    if options.get("echo", 0) > 1:
+        raise InputError("A simulated device has one loudspeaker. Give echo=1.")
+    if options.get("echo"):
+        scenes = [each if each.loudspeaker else each.replace(loudspeaker={}) for each in scenes]
     read = cache(read_source)
     jobs = [
         (bank, read_inputs(bank[0], arranged(scene, banks[0][0]), read))

@@ -7,7 +7,7 @@ from firbeam.core.audio import pcm
 from firbeam.design import Spec
 from firbeam.simulations import Scene, simulate_room
 from firbeam.simulations.rooms import inputs
-from firbeam.simulations.rooms.scene import arranged
+from firbeam.simulations.rooms.arrangement import arranged
 
 RING = Array.preset("respeaker-usb4")
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from firbeam.core import InputError
 from firbeam.simulations import Scene, Source
-from firbeam.simulations.rooms.scene import arranged, shoeboxes
+from firbeam.simulations.rooms.arrangement import arranged, shoeboxes
 
 TEXT = """\
 # A café
