@@ -84,7 +84,7 @@ def draw_room(results: Mapping[str, RoomResult]) -> Figure:
         axes.bar_label(bars, ["" if v is None else f"{v:z.2f}" for v in values], padding=3)
         axes.set_yticks(range(len(values)), [_plain(name) * (axes is panels[0]) for name in scores])
         axes.invert_yaxis()
-        axes.margins(x=0.35)
+        axes.margins(x=0.5)
         label(axes, title, unit, "")
     return figure
 

@@ -37,7 +37,7 @@ def overridden(
     interferers: Sequence[str] | None,
     distance_m: float | None,
     sir_db: float | None,
-    own: Loudspeaker | None,
+    own: Loudspeaker | None = None,
 ) -> Scene:
     """A scene with whichever options were given put in place of its own values."""
     talker = _source(target, scene.target) if target else scene.target

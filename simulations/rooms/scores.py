@@ -1,8 +1,9 @@
 """How much better a beam is than one mic: against interferers, noise, and in intelligibility."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,19 +62,17 @@ class Stems:
         return sum(others, self.target + self.noise)
 
     def reference_mic(self, audio: Floats) -> Floats:
-        return audio[-len(self.dry) :, self.reference]
+        return audio[:, self.reference]
 
-    def score(self, output: Callable[[Floats], Floats], delay_samples: float = 0) -> Score:
+    def score(self, listen: Callable[[Floats], Floats], delay_samples: float = 0) -> Score:
         """Score a linear way to turn (frames, mics) into (frames,)."""
-
-        def listen(audio: Floats) -> Floats:
-            return output(audio)[-len(self.dry) :]
-
-        sir_db, ser_db, snr_db = self._ratios_db(listen)
-        sir_before_db, _, snr_before_db = self._ratios_db(self.reference_mic)
-        (before, high_before), (after, high_after) = map(self._powers, (self.reference_mic, listen))
-        bands = band_gain(scored_bands_hz(self.sample_rate_hz), before, after)
-        heard = np.roll(listen(self.mix), -round(delay_samples))
+        before, after = self._through(self.reference_mic), self._through(listen)
+        (sir_before_db, _, snr_before_db), (sir_db, ser_db, snr_db) = (
+            each._ratios_db() for each in (before, after)
+        )
+        (powers_before, high_before), (powers, high) = before._powers(), after._powers()
+        bands = band_gain(scored_bands_hz(self.sample_rate_hz), powers_before, powers)
+        heard = np.roll(after.mix, -round(delay_samples))
         stoi, estoi = intelligibility(self.dry, heard, self.sample_rate_hz)
         return Score(
             sir_db=sir_db,
@@ -84,27 +83,33 @@ class Stems:
             estoi=estoi,
             band_gain_db=bands.band_gain_db,
             speech_level_db=bands.speech_level_db,
-            high_speech_db=high_speech_db(high_before, high_after, before[0].sum()),
+            high_speech_db=high_speech_db(high_before, high, powers_before[0].sum()),
             ser_db=ser_db,
         )
 
-    def _powers(self, listen: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    def _through(self, listen: Callable[[Floats], Floats]) -> Self:
+        """Each part as one channel, without any lead."""
+        parts = {name: getattr(self, name) for name in ("target", "interference", "echo", "noise")}
+        heard: dict[str, Any] = {
+            name: listen(part)[-len(self.dry) :] for name, part in parts.items() if part is not None
+        }
+        return replace(self, **heard)
+
+    def _powers(self) -> tuple[Floats, Floats]:
         """Of the target and the rest in the scored bands, and of the target in the high ones."""
-        rate_hz, target = self.sample_rate_hz, listen(self.target)
-        parts = target, listen(self.mix - self.target)
+        rate_hz, parts = self.sample_rate_hz, (self.target, self.mix - self.target)
         scored = np.array([band_powers(each, rate_hz).mean(axis=0) for each in parts])
-        return scored, high_powers(target, rate_hz, high_top_hz(rate_hz)).mean(axis=0)
+        return scored, high_powers(self.target, rate_hz, high_top_hz(rate_hz)).mean(axis=0)
 
-    def _ratios_db(
-        self, listen: Callable[[Floats], Floats]
-    ) -> tuple[float | None, float | None, float]:
-        def level_db(stem: Floats) -> float:
-            return float(to_db(rms(listen(stem))))
+    def _ratios_db(self) -> tuple[float | None, float | None, float]:
+        """Of the target over the interference, the echo and the noise."""
 
-        target_db = level_db(self.target)
+        def over(part: Floats) -> float:
+            return float(to_db(rms(self.target)) - to_db(rms(part)))
+
         others = self.interference, self.echo
-        sir_db, ser_db = (None if each is None else target_db - level_db(each) for each in others)
-        return sir_db, ser_db, target_db - level_db(self.noise)
+        sir_db, ser_db = (None if each is None else over(each) for each in others)
+        return sir_db, ser_db, over(self.noise)
 
 
 def rms(audio: Floats) -> float:

@@ -48,6 +48,7 @@ def test_the_last_channel_is_what_it_played(beam):
     assert distorted_db == pytest.approx(-20, abs=3)
 
 
+@pytest.mark.slow
 def test_the_command_cancels_it(beam, firbeam, tmp_path):
     beam.save(tmp_path / "beam.json")
     flags = "--loudspeaker @200 --loudspeaker-m 0.2 --echo --rt60 0.15 -o out --json"
