@@ -38,6 +38,7 @@ def test_the_command_gives_the_chains_events_and_its_level(firbeam, design):
     assert events[1]["azimuth_deg"] == pytest.approx(60, abs=5)
 
 
+@pytest.mark.slow
 def test_a_pipe_gets_them_as_they_happen_and_keeps_its_audio_when_their_reader_leaves(start):
     process = start("process beam.json - --raw f32 -o out.wav --events -")
     process.stdin.write(MICS.tobytes())

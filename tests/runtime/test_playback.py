@@ -54,8 +54,10 @@ def cancelled(design, take, **options):
     ],
 )
 def test_every_source_gives_the_chain_the_same_playback(design, name, options):
+    take = talk_over(1)
+    save(board=take.usb4, mics=take.mics, played=take.playback)
     out, said = process(design, name, **options)
-    np.testing.assert_allclose(out, cancelled(design, TAKE), atol=1e-6)
+    np.testing.assert_allclose(out, cancelled(design, take), atol=1e-6)
     assert said == []
 
 
@@ -116,6 +118,7 @@ def test_a_wrong_playback_is_refused_and_the_old_output_kept(design, name, optio
     assert Path("out.wav").read_text() == "kept"
 
 
+@pytest.mark.slow
 def test_a_playback_that_lacks_only_a_recorders_last_buffer_is_taken():
     save(played=TAKE.playback[:-400])
     out, said = process(PLAIN, "mics", echo_file="played.wav")
@@ -123,6 +126,7 @@ def test_a_playback_that_lacks_only_a_recorders_last_buffer_is_taken():
     assert (len(out), said) == (len(TAKE.mics), [])
 
 
+@pytest.mark.slow
 def test_a_nan_in_the_playback_is_silenced_and_counted():
     save(played=np.r_[[[np.nan]], TAKE.playback[1:]])
     out, [said] = process(PLAIN, "mics", echo_file="played.wav")
@@ -130,6 +134,7 @@ def test_a_nan_in_the_playback_is_silenced_and_counted():
     assert np.isfinite(out).all()
 
 
+@pytest.mark.slow
 def test_a_pipe_outlasts_its_playback_with_one_warning(firbeam):
     PLAIN.save("plain.json")
     save(played=TAKE.playback[:24_000])

@@ -35,7 +35,7 @@ def live(firbeam, alsa, tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("flags", ["--echo", "--echo-file played.wav --block 77"])
+@pytest.mark.parametrize("flags", ["--echo", slow("--echo-file played.wav --block 77")])
 def test_live_equals_offline_and_its_raw_recording_replays(live, flags):
     result = live(f"{flags} --post-filter --record b.wav --record-raw raw.wav --json")
     assert "Warning" not in result.stderr
@@ -50,6 +50,7 @@ def test_live_equals_offline_and_its_raw_recording_replays(live, flags):
     assert summary["beam_levels_db"] == pytest.approx([level_db(recorded)], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_silent_playback_gets_one_warning(live):
     sf.write("played.wav", np.zeros(32_000), 8000)
     result = live("--echo-file played.wav --seconds 3")
