@@ -25,7 +25,7 @@ bytecode: | $(VENV)/bin/pip
 	@$(BIN)/python -m compileall -q src/firbeam cli core design measured plot runtime simulations
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-examples
-	@sh tests/system-packages.sh libportaudio2
+	@sh tests/system-packages.sh libportaudio2 jackd2
 	$(BIN)/pytest -n 2 -m examples
 
 interop: $(VENV)/.installed-test $(VENV)/.installed-interop $(OTHER_FFMPEGS)

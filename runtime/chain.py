@@ -49,7 +49,6 @@ class Options(TypedDict, total=False):
     gain_db: float
     agc: bool
     agc_db: float | None
-    events: bool
 
 
 class Chain:

@@ -39,7 +39,7 @@ from firbeam.runtime.resampler import Resampler
 from firbeam.runtime.track import TRACK_HEADER, check_track, track_rows
 
 
-def process_file(  # type: ignore[misc]  # `events` is a file here, unlike in Options
+def process_file(
     beamformer: Beamformer | Sequence[Beamformer],
     inputs: Paths,
     output: FilePath,

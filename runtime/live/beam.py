@@ -93,7 +93,7 @@ class LiveBeam:
 
     sample_rate_hz: int  # the device's, at which beams are played, recorded and handed over
 
-    def __init__(  # type: ignore[misc]  # `events` is wider than in Options
+    def __init__(
         self,
         beamformer: Beamformer | Sequence[Beamformer],
         *,
