@@ -31,8 +31,9 @@ from firbeam.core.dsp.echo.trust import Trust
 # How much of the error is taken for echo: for each unit of a peak's share and of the misfit, while
 # no echo is known, and for the first hops after one has been found.
 _PER_PEAK, _PER_MISFIT, _SEARCHING, _FOUND = 6.0, 1.0, 0.1, 5.0
-_FOUND_HOPS, _YOUNG_HOPS = 10, 30
+_FOUND_HOPS, _YOUNG_HOPS = 10, 30  # the phases of young paths are no guide to the clock
 _STUCK_HOPS = 90  # without use, after which the paths start again if an echo is plain to hear
+_MOST_LOST = 0.9  # of a hop's samples; with more, it is a gap
 _OFFSET_STEP = 0.05  # of the running mean that is a mic's DC
 
 
@@ -132,7 +133,7 @@ class EchoCanceller:
         self.search.count(playback, is_useful=was_useful)
 
         is_playing = self._mix.played.spectra[:, :, 1].any()
-        if is_playing and is_lost.mean() < 0.9:
+        if is_playing and is_lost.mean() < _MOST_LOST:
             self._learn(of_one_hop(left), of_one_hop(echo))
         else:
             self.estimate = self.model.paths.missed = np.zeros(self._hop + 1)

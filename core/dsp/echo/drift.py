@@ -12,7 +12,7 @@ from firbeam.core.dsp.echo.playback import power
 
 _USUAL, _MOST = 1e-4, 1e-3  # of the clocks' difference
 _WANDER = 3e-7  # of that, in a hop
-_JITTER = 1e-3  # samples in a hop
+_JITTER = 4e-6  # of the delay, in hops for each hop
 _WEIGHT = 2.0  # of a reading, since several mics share it
 _ONWARD = np.array([[1, 1], [0, 1]])  # τ grows by its rate
 
@@ -24,7 +24,7 @@ class Drift:
         self._offset, self.rate, self._most = 0.0, 0.0, _MOST * hop
         self._omega = np.linspace(0, np.pi, hop + 1)
         self._doubt = np.diag([0, (_USUAL * hop) ** 2])
-        self._wander = np.diag([(_JITTER * hop / 256) ** 2, (_WANDER * hop) ** 2])
+        self._wander = np.diag([(_JITTER * hop) ** 2, (_WANDER * hop) ** 2])
 
     def read(self, echoes: Complexes, errors: Complexes, noise: Floats, learned: Floats) -> None:
         """From a hop's spectra. `learned` is the share of each bin's error that the paths took."""

@@ -14,7 +14,7 @@ from firbeam.core.dsp.echo.playback import Partitions, last_hop, of_one_hop
 _ODD = 2.0 ** -np.arange(1, 7, 0.5)  # where the slope may change, on both sides alike
 _EVEN = 2.0 ** -np.array([2.0, 4.0, 7.0])  # and where the two sides may part
 PARTS = 3  # of the paths, which hold most of their power
-_KEPT = 0.995
+_KEPT = 0.995  # a memory of 3 s
 _STIFFNESS = 200.0  # 1 / the variance of a coefficient, before any audio
 
 

@@ -16,7 +16,7 @@ _LEAD = 0.2, 0.4  # hops of the paths before the first arrival: for nearer mics,
 _EARLIEST, _LATEST = 0.1, 1.5  # hops into the paths, between which their peak may move
 _AHEAD = 1 / 16  # hops by which the echo may seem to come first, for its ringing
 _EDGE = 1 / 64  # hops about the start of each partition, where the paths' own noise gathers
-_LATE_LOOKS = 8
+_LATE_LOOKS = 8  # with none to the contrary, before the playback is called late
 _SILENT = 1e-8  # −80 dBFS
 _NEW_SOUND = 100.0  # 20 dB over all that came before, as when music follows a line's hiss
 _PAUSE, _PAUSE_HOPS = 1e-4, 15  # 40 dB under that, for longer than a gap between words
@@ -43,7 +43,7 @@ class EchoSearch:
     def fault(self) -> Fault | None:
         if self._late_looks >= _LATE_LOOKS:
             return "late"
-        if self.is_found or self._late_looks or 2 * self._useful_hops > self._played_hops:
+        if self.is_found or 2 * self._useful_hops > self._played_hops:
             return None
         if not self._level:
             return "silent" if self._hops >= _SILENT_HOPS else None
@@ -66,7 +66,10 @@ class EchoSearch:
     def new_delay(
         self, mics: Floats, errors: Floats, playback: Floats, delay: float | None
     ) -> int | None:
-        """Take in a hop. Return the bulk delay, if there is an echo that `delay` does not suit."""
+        """Take in a hop. Return the bulk delay, if there is an echo that `delay` does not suit.
+
+        With no `delay`, any echo that is left will do.
+        """
         self._lags.add(mics, errors, playback)
         if self._hops % _LOOK_HOPS:
             return None
