@@ -55,12 +55,14 @@ def intelligibility(clean, heard):
     return estoi(*(resample_poly(each - each.mean(), 1, 2) for each in (clean, heard)), RATE // 2)
 
 
-def write_scenes(scenes):
+def reader():
+    """A function from audio to its words."""
     recogniser = pipeline("automatic-speech-recognition", RECOGNISER)
+    return lambda audio: recogniser((0.1 * audio / audio.std()).astype(np.float32))["text"]
 
-    def words(audio):
-        return recogniser((0.1 * audio / audio.std()).astype(np.float32))["text"]
 
+def write_scenes(scenes):
+    words = reader()
     scores, texts, highs = (defaultdict(lambda: defaultdict(list)) for _ in range(3))
     for scene in scenes:
         heard, said = outputs(scene.beam, scene.mics), words(scene.clean)
