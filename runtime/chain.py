@@ -69,7 +69,7 @@ class Chain:
     echo
         Cancel what the device plays, from this many playback channels: 1 or 2. It adds no delay.
     echo_tail_ms
-        The length of the echo that is modelled, after its bulk delay: 250 ms by default.
+        The length of the echo that is modelled, after its bulk delay: 384 ms by default.
     follow
         Give one channel: the beam that points at whoever is speaking.
     post_filter

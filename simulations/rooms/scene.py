@@ -77,6 +77,8 @@ class Loudspeaker(Source):
 
     Parameters
     ----------
+    file, azimuth_deg, elevation_deg, distance_m, response
+        As for any `Source`. By default it stands 0.15 m behind the array, and 30° down.
     level_db
         At 0 it sends out as much sound as the target would at 0, so its place sets its echo.
     delay_ms
