@@ -88,14 +88,13 @@ class Arrivals:
         weighted = phasors[:, references].conj() * (shares / max(shares.sum(), 1e-30))[:, None]
         step_hz = spectra.hz[1] - spectra.hz[0]
         size, first = 2 ** round(-np.log2(step_hz * _LAG_STEP_S)), round(spectra.hz[0] / step_hz)
+        reach = longest_s * size * step_hz
         lags, peaks = np.empty((2, 2, channels, len(references)))
         for index in range(len(references)):
             cross = np.pad((phasors @ weighted[:, index, :, None])[..., 0], ((first, 0), (0, 0)))
-            correlation = cross_correlation(cross, size)
+            correlation = cross_correlation(cross, size, reach)
             for side, signed in enumerate((correlation, -correlation)):
-                lags[side, :, index], peaks[side, :, index] = peak_lag(
-                    signed, longest_s * size * step_hz
-                )
+                lags[side, :, index], peaks[side, :, index] = peak_lag(signed, reach)
         peaks[:, references, np.arange(len(references))] = 0
 
         polarity = np.ones(channels) if weights is not None else _polarity(peaks, references)

@@ -87,6 +87,10 @@ def test_a_delay_is_found_between_samples_with_its_sign(delay):
     turns = np.exp(2j * np.pi * np.arange(65) / 128 * round(lag) / 8)
     assert height == pytest.approx(np.sum(cross * turns).real - 0.5)  # 0 Hz counts half
     assert abs(peak_lag(cross_correlation(cross, 128), reach=3)[0]) <= 4
+    for reach in (5.5, 60):
+        few, whole = cross_correlation(cross, 8 * 128, reach), cross_correlation(cross, 8 * 128)
+        assert len(few) < 130
+        np.testing.assert_allclose(peak_lag(few, reach), peak_lag(whole, reach), rtol=1e-5)
 
 
 def test_the_finder_takes_the_acoustic_model():
