@@ -170,6 +170,7 @@ def test_the_default_rate_comes_down_to_the_recordings(tmp_path):
     assert (used.sample_rate_hz, used.band_hz) == (8000, (100, 3600))
 
 
+@pytest.mark.slow
 def test_every_form_of_a_recording_teaches_the_same(tmp_path):
     hz, audio = np.arange(300, 3400, 50.0), take(rate=24000)
     wanted = learned(talker=save(tmp_path / "plain.wav", audio, 24000)).talker_response(hz)
@@ -256,6 +257,7 @@ def test_learning_that_does_not_help_gets_a_warning(tmp_path):
         design(spec(noise=save(tmp_path / "hiss.wav", hiss((16000, 5), 0))))
 
 
+@pytest.mark.slow
 def test_the_command_learns_from_a_pipe_and_guards_its_recordings(tmp_path, firbeam):
     (tmp_path / "specs").mkdir()
     (tmp_path / "specs/mine.toml").write_text(

@@ -89,6 +89,7 @@ def test_recorded_noise_is_rejected_further(spec, beam, tmp_path):
     assert rejection_db(own.taps, talker, other) > rejection_db(beam.taps, talker, other) + 3
 
 
+@pytest.mark.slow
 def test_the_file_stands_alone_and_runs_without_positions(beam, tmp_path):
     beam.save(tmp_path / "beam.json")
     stored = json.loads((tmp_path / "beam.json").read_text())

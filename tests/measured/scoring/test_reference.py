@@ -44,6 +44,7 @@ def without(audio, *spans_s):
     return np.delete(audio, np.concatenate(lost), axis=0)
 
 
+@pytest.mark.slow
 def test_the_command_asks_for_the_headsets_channel(tmp_path, firbeam):
     save(tmp_path / "take.wav", np.column_stack([MICS[:, 0], CLEAN, MICS[:, 1:]]))
     save(tmp_path / "beam.wav", BEAM)

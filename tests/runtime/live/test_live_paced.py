@@ -113,6 +113,7 @@ def test_watch_crossfades_to_a_new_file_and_outlives_a_broken_one(
     assert np.abs(np.diff(recorded[1000:])).max() < 1.05 * np.diff(tone[:, 0]).max()
 
 
+@pytest.mark.slow
 def test_slow_code_skips_to_the_present_and_is_told(jack_server, python, beam):
     script = """if True:
         import time
@@ -193,6 +194,7 @@ def test_a_full_disk_exits_within_3_seconds(jack_server, firbeam, beam, tmp_path
     assert len(playable(tmp_path / "b.wav")) > 1000
 
 
+@pytest.mark.slow
 def test_meters_show_on_a_terminal_and_sigkill_loses_under_a_second(
     jack_server, start, beam, tmp_path
 ):

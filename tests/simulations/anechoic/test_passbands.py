@@ -36,6 +36,7 @@ def test_the_far_field_fails_a_beam_that_loses_too_much(zoned, tmp_path):
     assert not simulate_far_field(zoned, max_loss_db=max(loss_db) - 0.5, **LOOSE).meets_limits
 
 
+@pytest.mark.slow
 def test_a_unit_that_loses_too_much_is_left_out_of_the_yield(zoned, tmp_path):
     tolerance, trials = Tolerance(gain_db=3), 6
     units = [MicErrors.draw(7, tolerance, 0, trial).gains.real for trial in range(trials)]

@@ -270,6 +270,7 @@ def test_a_folder_is_followed(firbeam, steered, tmp_path):
     assert result["estoi"] == pytest.approx(result["scores"]["best fixed beam"]["estoi"], abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_demo(firbeam, tmp_path):
     result, folder = json.loads(firbeam("demo", "--json").stdout), tmp_path / "firbeam-demo"
     mic, beam = result["scores"]["one mic"], result["scores"]["beam alone"]
