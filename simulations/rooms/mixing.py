@@ -23,51 +23,48 @@ def mixed(inputs: RoomInputs, tail_frames: int) -> Stems:
     spoken, lead = len(inputs.signals[0]), round(LEAD_S * rate_hz) if own else 0
     frames = spoken + max(map(len, responses)) + tail_frames
 
-    def heard(signal: Floats, response: Floats, length: int = frames) -> Floats:
-        image = oaconvolve(signal[:, None], response, axes=0)[:length]
-        return np.pad(image, ((0, length - len(image)), (0, 0)))
-
-    def levelled(source: Source, signal: Floats, response: Floats) -> Floats:
-        image = heard(np.resize(signal, spoken), response)
+    def heard(source: Source, signal: Floats, response: Floats) -> Floats:
+        image = _image(np.resize(signal, spoken), response, frames)
         return np.asarray(image * from_db(source.level_db) / rms(image[:, reference]))
 
-    def late(image: Floats) -> Floats:
+    def padded(part: Floats, lead: int = lead) -> Floats:
         """After the loudspeaker's lead, and with a silent playback channel."""
-        return np.pad(image, ((lead, 0), (0, bool(own))))
+        return np.pad(part, ((lead, 0), (0, bool(own))))
 
-    images = map(levelled, (scene.target, *scene.interferer), inputs.signals, responses)
-    target, echo = late(next(images)), None
+    images = map(heard, (scene.target, *scene.interferer), inputs.signals, responses)
+    target, echo = padded(next(images)), None
     if own:
+        talker, sound = inputs.signals[0], inputs.signals[-1]
+        as_target = rms(talker) / rms(_image(talker, responses[0], frames)[:, reference])
         # From its middle, so that it is unrelated to an interferer with the same file.
-        played = np.resize(np.roll(inputs.signals[-1], len(inputs.signals[-1]) // 2), lead + spoken)
-        as_target = rms(inputs.signals[0]) / rms(
-            heard(inputs.signals[0], responses[0])[:, reference]
-        )
-        sent = _sent(own, played / rms(played), rate_hz) * as_target
-        playback = np.pad(played / rms(played), (0, frames - spoken))
-        echo = np.column_stack([heard(sent, responses[-1], lead + frames), playback])
-    noise = np.random.default_rng([scene.seed, 0, 1]).standard_normal(
-        (lead + frames, len(responses[0].T))
-    )
+        played = np.resize(np.roll(sound, len(sound) // 2), lead + spoken)
+        echo = _echo(own, played / rms(played), as_target * responses[-1], len(target), rate_hz)
+    shape = len(target), inputs.beamformer.mics
+    noise = padded(np.random.default_rng([scene.seed, 0, 1]).standard_normal(shape), 0)
     # The direct sound comes first, but reflections that coincide can be stronger.
     strength = np.abs(responses[0][:, reference])
     onset = int(np.argmax(strength > strength.max() / 2))
     return Stems(
         target=target,
-        interference=late(reduce(np.add, images)) if scene.interferer else None,
+        interference=padded(reduce(np.add, images)) if scene.interferer else None,
         echo=echo,
-        noise=np.pad(noise, ((0, 0), (0, bool(own))))
-        * from_db(scene.target.level_db - scene.snr_db),
+        noise=noise * from_db(scene.target.level_db - scene.snr_db),
         dry=np.pad(inputs.signals[0], (onset, frames - spoken - onset)),
         reference=reference,
         sample_rate_hz=rate_hz,
     )
 
 
-def _sent(loudspeaker: Loudspeaker, played: Floats, sample_rate_hz: int) -> Floats:
-    """What it makes of a signal at unit power."""
+def _image(signal: Floats, response: Floats, frames: int) -> Floats:
+    image = oaconvolve(signal[:, None], response, axes=0)[:frames]
+    return np.pad(image, ((0, frames - len(image)), (0, 0)))
+
+
+def _echo(own: Loudspeaker, played: Floats, response: Floats, frames: int, rate_hz: int) -> Floats:
+    """What the mics hear of a signal at unit power, with that signal as one more channel."""
     clipped = np.tanh(played / _KNEE)
     distortion = clipped - played * (clipped @ played) / (played @ played)
-    sound = played + distortion * from_db(loudspeaker.distortion_db) / max(rms(distortion), 1e-9)
-    delay = round(loudspeaker.delay_ms * sample_rate_hz / 1000)
-    return np.asarray(np.pad(sound, (delay, 0)) * from_db(loudspeaker.level_db))
+    sound = played + distortion * from_db(own.distortion_db) / max(rms(distortion), 1e-9)
+    sound = np.pad(sound, (round(own.delay_ms * rate_hz / 1000), 0)) * from_db(own.level_db)
+    playback = np.pad(played, (0, frames - len(played)))
+    return np.column_stack([_image(sound, response, frames), playback])
