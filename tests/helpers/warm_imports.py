@@ -13,7 +13,6 @@ MODULES = [
     "matplotlib.backends.backend_agg",
     "pyloudnorm",
     "pyroomacoustics",
-    "pystoi",
     "soundfile",
     "tomlkit",
 ]
