@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from firbeam.core.audio.channels import counted
+from firbeam.core.audio.playback import MOST_CHANNELS
 from firbeam.core.bank import check_bank, gaps_deg, look_deg
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
@@ -25,7 +26,6 @@ _MOST_DB = 60
 _LEVEL_DB = (-60, -6)  # any louder, and the limiter would do all the work
 _MEMORY_S = (0.5, 600)
 _TAIL_MS = (16, 1000)
-_MOST_PLAYBACK = 2
 _MOST_NUMBERS = 2**23  # beams × bins × mics²; adapting holds about 100 bytes for each
 
 
@@ -119,7 +119,7 @@ class StageSettings(NamedTuple):
             )
 
     def _check_echo(self) -> None:
-        if not isinstance(self.echo, Integral) or not 0 <= self.echo <= _MOST_PLAYBACK:
+        if not isinstance(self.echo, Integral) or not 0 <= self.echo <= MOST_CHANNELS:
             raise InputError(
                 f"The echo of {self.echo!r} playback channels cannot be cancelled. Give 1 or 2, "
                 "and mix any more down to the loudspeakers that play them."
