@@ -67,7 +67,7 @@ def prepare(spec: Spec) -> Prepared:
     with one_blas_thread():
         if must_read := spec.responses and not spec.measured:
             spec = with_responses(spec)
-        must_learn = spec.recordings and spec.recordings.files and not spec.learned
+        must_learn = spec.recordings and spec.recordings.sources and not spec.learned
         taps = spec.taps or (taps_to_learn(spec) if must_learn else None)
         spec = spec.replace(taps=taps, beam=spec.beam.replace(band_hz=spec.band_hz))
         check_size(spec.replace(taps=taps or 1 + math.ceil(spec.beam.delay_samples or 0)))

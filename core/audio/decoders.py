@@ -1,4 +1,4 @@
-"""Blocks of samples from one file or pipe, whatever its format."""
+"""Blocks of samples from one file, pipe or array, whatever its format."""
 
 import io
 import math
@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import MAX_CHANNELS
-from firbeam.core.audio.pcm import Block, PcmFormat
+from firbeam.core.audio.pcm import Block, Encoding, PcmFormat
 from firbeam.core.audio.wav_header import WavHeader, read_header
 from firbeam.core.errors import InputError, warn
 from firbeam.core.files.output import is_regular
@@ -42,8 +43,33 @@ class Decoded:
     blocks: Iterator[Block]
 
 
-def decode(path: FilePath, raw: PcmFormat | None, stack: ExitStack) -> Decoded:
+@dataclass(frozen=True, eq=False, repr=False)
+class AudioArray:
+    """Samples that stand in for a file. `sources.as_sources` makes and checks them."""
+
+    name: str
+    samples: NDArray[Any]  # (frames, channels): floats, or PCM
+    sample_rate_hz: int
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def decoded(self) -> Decoded:
+        (frames, channels), kind = self.samples.shape, self.samples.dtype
+        kind = np.dtype("<f8") if kind.kind == "f" else kind.newbyteorder("<")
+        encoding, step = Encoding(kind.kind == "f", kind.itemsize), _BLOCK_SAMPLES // channels
+        parts = (self.samples[at : at + step].astype(kind) for at in range(0, frames, step))
+        blocks = (encoding.decode(part.tobytes()).reshape(-1, channels) for part in parts)
+        return Decoded(self.name, channels, self.sample_rate_hz, frames, blocks)
+
+
+Source: TypeAlias = FilePath | AudioArray
+
+
+def decode(path: Source, raw: PcmFormat | None, stack: ExitStack) -> Decoded:
     """Open a file, or standard input for "-". It closes with `stack`."""
+    if isinstance(path, AudioArray):
+        return path.decoded()
     name = source_name(path)
     with _reading(name):
         file = stack.enter_context(open_source(path))

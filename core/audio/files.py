@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.audio.channels import MAX_CHANNELS, Channels, counted, named, recorded_channels
-from firbeam.core.audio.decoders import RATES_HZ, Decoded, decode
+from firbeam.core.audio.decoders import RATES_HZ, AudioArray, Decoded, Source, decode
 from firbeam.core.audio.encoders import encode
 from firbeam.core.audio.pcm import Block, Encoding, PcmFormat, silence_non_finite
 from firbeam.core.audio.playback import EchoSource, InputMonitor, check_no_mic
@@ -57,7 +57,7 @@ def read_audio(
     >>> audio.shape[1], rate_hz
     (3, 16000)
     """
-    with open_audio(paths, channels, sample_rate_hz, array) as audio:
+    with open_audio(as_paths(paths), channels, sample_rate_hz, array) as audio:
         return np.concatenate(list(audio.blocks), dtype=float), audio.sample_rate_hz
 
 
@@ -88,17 +88,17 @@ def write_audio(path: FilePath, audio: ArrayLike, sample_rate_hz: int) -> None:
 
 @contextmanager
 def open_audio(
-    paths: Paths,
+    sources: Source | Sequence[Source],
     channels: Channels | None,
     sample_rate_hz: int | None,
     array: Array | None,
     raw: PcmFormat | None = None,
 ) -> Iterator[Decoded]:
     """What `read_audio` returns, a block at a time."""
-    paths = as_paths(paths)
+    listed = [sources] if isinstance(sources, str | os.PathLike | AudioArray) else sources
     with ExitStack() as stack:
-        files = [_checked(decode(path, raw, stack)) for path in paths]
-        audio = files[0] if len(files) == 1 else _side_by_side(files)
+        files = [_checked(decode(each, raw, stack)) for each in listed]
+        audio = files[0] if len(files) == 1 else _side_by_side(files, _kind(listed))
         audio = picked(audio, recorded_channels(audio.name, audio.channels, channels, array))
         yield audio if sample_rate_hz is None else resampled(audio, checked_rate(sample_rate_hz))
 
@@ -170,7 +170,11 @@ def _checked(audio: Decoded) -> Decoded:
     return replace(audio, blocks=blocks())
 
 
-def _side_by_side(files: Sequence[Decoded]) -> Decoded:
+def _kind(sources: Sequence[Source]) -> str:
+    return "arrays" if all(isinstance(each, AudioArray) for each in sources) else "files"
+
+
+def _side_by_side(files: Sequence[Decoded], kind: str) -> Decoded:
     first = files[0]
     for file in files:
         if file.sample_rate_hz != first.sample_rate_hz:
@@ -181,7 +185,7 @@ def _side_by_side(files: Sequence[Decoded]) -> Decoded:
     _warn_of_shell_order([file.name for file in files])
     channels = sum(file.channels for file in files)
     frames = max(file.frames or 0 for file in files) or None
-    return Decoded(f"the {len(files)} files", channels, first.sample_rate_hz, frames, _zip(files))
+    return Decoded(f"the {len(files)} {kind}", channels, first.sample_rate_hz, frames, _zip(files))
 
 
 def _zip(files: Sequence[Decoded]) -> Iterator[Block]:

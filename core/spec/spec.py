@@ -103,6 +103,11 @@ class Spec(Table):
 
     def save(self, path: FilePath) -> None:
         """Write a TOML spec, with the array as positions, and file names relative to it."""
+        if self.recordings and len(self.recordings.files) < len(self.recordings.sources):
+            raise InputError(
+                "A spec file names its recordings, and this spec holds arrays. Save them with "
+                "write_audio and give their paths, or save the design, which needs no audio."
+            )
         check_output(path, self.files)
         folder = Path(path).parent
         write_text(path, self._with_files(lambda file: _seen_from(folder, file)).as_toml())

@@ -9,6 +9,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, mo
 
 from firbeam.core.acoustics.propagation import apart_deg, towards
 from firbeam.core.aliases import Complexes, Floats, Range
+from firbeam.core.audio.decoders import AudioArray
+from firbeam.core.audio.sources import as_sources, holds_arrays
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError
 from firbeam.core.files.schema import Count, Model, Number
@@ -246,8 +248,10 @@ class Recordings(Table):
 
     Parameters
     ----------
-    talker, noise : path or list of paths
+    talker, noise : path, array of shape (frames, channels), (array, rate), or a list of these
         The talker, with some pauses; the noise alone.
+    sample_rate_hz : int, optional
+        That of arrays which bring none. It is no key of a spec file.
     channels : str or list of int, optional
         The mics' channels, counting from 1.
     raw, raw_rate_hz, raw_channels : str, int, int, optional
@@ -258,20 +262,36 @@ class Recordings(Table):
     >>> from firbeam.design import Recordings
     >>> Recordings(talker="me.wav", channels="2-5").channels
     (2, 3, 4, 5)
+    >>> Recordings(talker=np.zeros((16000, 4)), sample_rate_hz=16000)
+    Recordings(talker=(the talker array,))
     """
 
     place = "under [recordings]"
 
-    talker: values.Files = ()
-    noise: values.Files = ()
+    talker: values.Takes = ()
+    noise: values.Takes = ()
     channels: values.ChannelList | None = None
     raw: str | None = None
     raw_rate_hz: SampleRate | None = None
     raw_channels: Count | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _arrays_with_their_rates(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        if not (roles := [key for key in ("talker", "noise") if holds_arrays(fields.get(key))]):
+            return fields
+        rate_hz = (fields := dict(fields)).pop("sample_rate_hz", None)
+        return fields | {role: as_sources(fields[role], rate_hz, role) for role in roles}
+
+    @property
+    def sources(self) -> Sequence[Path | AudioArray]:
+        return *self.talker, *self.noise
+
     @property
     def files(self) -> Sequence[Path]:
-        return *self.talker, *self.noise
+        return [each for each in self.sources if isinstance(each, Path)]
 
 
 class Responses(Table):

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Pl
 
 from firbeam.core.aliases import Range
 from firbeam.core.audio.channels import parse_channels
+from firbeam.core.audio.decoders import AudioArray
 from firbeam.core.files.schema import Count, NotAFlag, Number
 
 
@@ -96,5 +97,10 @@ SpeedOfSound = Annotated[Number, Field(ge=50, le=10_000)]
 
 
 File = Annotated[Path, BeforeValidator(_path)]
-Files = Annotated[tuple[File, ...], BeforeValidator(lambda one: one if _is_list(one) else [one])]
+_Take = Annotated[
+    Path | AudioArray,
+    PlainValidator(lambda take: take if isinstance(take, AudioArray) else Path(_path(take))),
+    PlainSerializer(lambda take: f"<{take}>" if isinstance(take, AudioArray) else str(take)),
+]
+Takes = Annotated[tuple[_Take, ...], BeforeValidator(lambda one: one if _is_list(one) else [one])]
 ChannelList = Annotated[tuple[Count, ...], BeforeValidator(_channels)]

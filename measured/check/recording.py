@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from firbeam.core.audio.channels import Channels, as_option, counted, named, recorded_channels
-from firbeam.core.audio.files import Paths, as_paths, open_audio, raw_format
+from firbeam.core.audio.decoders import AudioArray
+from firbeam.core.audio.files import open_audio, raw_format
+from firbeam.core.audio.sources import Audio, as_sources
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
 from firbeam.measured.check.array_model import ArrayModel
@@ -24,8 +26,9 @@ from firbeam.measured.check.talker_grid import Expectation
 
 def check_recording(
     beamformer: Beamformer,
-    recording: Paths,
+    recording: Audio,
     *,
+    sample_rate_hz: int | None = None,
     channels: Channels | None = None,
     expect_deg: float | None = None,
     expect_elevation_deg: float | None = None,
@@ -39,8 +42,10 @@ def check_recording(
     ----------
     beamformer : Beamformer
         It gives the mics' positions or measured responses, and the passband if it has a spec.
-    recording : path or list of paths
-        A few seconds of speech: one file, one for each mic, or "-" for standard input.
+    recording : path, array of shape (frames, channels), (array, rate), or a list of these
+        A few seconds of speech: all channels in one, or one for each mic. "-" is standard input.
+    sample_rate_hz : int, optional
+        That of arrays which bring none.
     channels : str or list of int, optional
         The mics' channels, from 1. By default a preset array's, or else they are looked for.
     expect_deg, expect_elevation_deg : float, optional
@@ -60,15 +65,15 @@ def check_recording(
     ()
     """
     expectation = _expectation(beamformer, expect_deg, expect_elevation_deg)
-    array, paths = beamformer.array, as_paths(recording)
-    pcm = raw_format(raw, raw_rate_hz, raw_channels, array, beamformer.sample_rate_hz, len(paths))
-    with open_audio(paths, None, None, None, pcm) as source:
+    array, parts = beamformer.array, as_sources(recording, sample_rate_hz, "recording")
+    pcm = raw_format(raw, raw_rate_hz, raw_channels, array, beamformer.sample_rate_hz, len(parts))
+    with open_audio(parts, None, None, None, pcm) as source:
         is_stream = array.stream is not None and array.stream.channels == source.channels
         given = None
         if channels is not None or is_stream or source.channels <= array.mics:
             given = tuple(recorded_channels(source.name, source.channels, channels, array))
-        is_pipe = not all(Path(path).is_file() for path in paths)
-        excerpt = Excerpt.of(source, is_one_file=len(paths) == 1, is_pipe=is_pipe)
+        is_pipe = not all(isinstance(each, AudioArray) or Path(each).is_file() for each in parts)
+        excerpt = Excerpt.of(source, is_one_file=len(parts) == 1, is_pipe=is_pipe)
     usual = array.stream.mic_channels if array.stream and is_stream else range(1, array.mics + 1)
     check = _Check(beamformer, excerpt, expectation, tuple(usual))
     if given:

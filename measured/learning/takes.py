@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firbeam.core.audio.channel_faults import NO_SIGNAL_DB, ChannelStatistics
 from firbeam.core.audio.channels import recorded_channels
-from firbeam.core.audio.decoders import STANDARD_STREAM, open_source, source_name
+from firbeam.core.audio.decoders import STANDARD_STREAM, AudioArray, open_source, source_name
 from firbeam.core.audio.files import open_audio, raw_format, resampled
 from firbeam.core.audio.pcm import Block, PcmFormat
 from firbeam.core.dsp.bands import bins_in
@@ -27,10 +27,10 @@ _SPEECH_HZ = (300.0, 3400.0)  # where a frame's level is taken
 
 @dataclass(frozen=True)
 class Take:
-    """One recording of all the mics: a file, or several side by side."""
+    """One recording of all the mics: a file or an array, or several side by side."""
 
     name: str
-    paths: tuple[Path, ...]
+    sources: tuple[Path | AudioArray, ...]
     channels: tuple[int, ...]  # one for each mic
     recorded_channels: int
     recorded_rate_hz: int
@@ -46,7 +46,7 @@ class Take:
                     statistics.add(block)
                 yield block[:, np.subtract(self.channels, 1)]
 
-        with open_audio(self.paths, None, None, None, self.raw) as audio:
+        with open_audio(self.sources, None, None, None, self.raw) as audio:
             picked = replace(audio, channels=len(self.channels), blocks=mics(audio.blocks))
             yield from resampled(picked, self.sample_rate_hz).blocks
 
@@ -71,20 +71,24 @@ class Take:
 
 
 def open_takes(
-    paths: Sequence[Path], table: Recordings, array: Array, sample_rate_hz: int, stack: ExitStack
+    sources: Sequence[Path | AudioArray],
+    table: Recordings,
+    array: Array,
+    sample_rate_hz: int,
+    stack: ExitStack,
 ) -> list[Take]:
     """A file with all the mics is a take, and so is each run of files with some of them."""
-    if not paths:
+    if not sources:
         return []
-    names = [source_name(str(path)) for path in paths]
-    paths = [_rereadable(path, stack) for path in paths]
+    names = [source_name(str(each)) for each in sources]
+    sources = [_rereadable(each, stack) for each in sources]
     raw = raw_format(
-        table.raw, table.raw_rate_hz, table.raw_channels, array, sample_rate_hz, len(paths)
+        table.raw, table.raw_rate_hz, table.raw_channels, array, sample_rate_hz, len(sources)
     )
     takes = []
-    for run in _runs([_channel_count(path, raw) for path in paths], table, array):
+    for run in _runs([_channel_count(each, raw) for each in sources], table, array):
         name = names[run[0]] + (f" to {names[run[-1]]}" if len(run) > 1 else "")
-        files = tuple(paths[index] for index in run)
+        files = tuple(sources[index] for index in run)
         with open_audio(files, None, None, None, raw) as audio:
             channels = recorded_channels(name, audio.channels, table.channels, array)
             if audio.sample_rate_hz < sample_rate_hz:
@@ -101,7 +105,7 @@ def lowest_rate_hz(table: Recordings) -> int | None:
     """Of those recordings that can tell without being used up."""
     if table.raw:
         return table.raw_rate_hz
-    rates_hz = []
+    rates_hz = [each.sample_rate_hz for each in table.sources if isinstance(each, AudioArray)]
     for path in filter(Path.is_file, table.files):
         with open_audio(path, None, None, None) as audio:
             rates_hz.append(audio.sample_rate_hz)
@@ -124,14 +128,19 @@ def _runs(counts: list[int], table: Recordings, array: Array) -> Iterator[list[i
             run = []
 
 
-def _channel_count(path: Path, raw: PcmFormat | None) -> int:
-    with open_audio(path, None, None, None, raw) as audio:
+def _channel_count(source: Path | AudioArray, raw: PcmFormat | None) -> int:
+    with open_audio(source, None, None, None, raw) as audio:
         return audio.channels
 
 
-def _rereadable(path: Path, stack: ExitStack) -> Path:
+def _rereadable(path: Path | AudioArray, stack: ExitStack) -> Path | AudioArray:
     """A pipe can be read only once, so it goes to a scratch file that lasts as long as `stack`."""
-    if str(path) != STANDARD_STREAM and not path.is_fifo():
+    if isinstance(path, Path) and path.match("<*array*>"):
+        raise InputError(
+            f"This design was learned from {path.name[1:-1]}, and its file holds no audio. To "
+            "learn again, give the recordings again."
+        )
+    if isinstance(path, AudioArray) or not (str(path) == STANDARD_STREAM or path.is_fifo()):
         return path
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
     with open_source(str(path)) as pipe, scratch.open("wb") as copy:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from firbeam.core.aliases import FilePath, Floats
+from firbeam.core.aliases import Floats
 from firbeam.core.analysis.self_check import BandGain
 from firbeam.core.audio.channels import Channels
-from firbeam.core.audio.files import Paths, as_paths
+from firbeam.core.audio.sources import Audio, as_sources
 from firbeam.core.brief import brief
 from firbeam.core.errors import InputError, notes, warn, without_warnings
 from firbeam.measured.scoring import gains, stoi
@@ -62,24 +62,29 @@ class BeamScore:
 
 
 def score(
-    recording: Paths,
-    beams: Paths,
+    recording: Audio,
+    beams: Audio,
     *,
-    reference: FilePath | None = None,
+    reference: Audio | None = None,
+    sample_rate_hz: int | None = None,
     mic: int | None = None,
     channels: Channels | None = None,
     reference_channel: int | None = None,
 ) -> list[BeamScore]:
-    """Judge beams on a recording, band by band. The files may differ in rate, level and delay.
+    """Judge beams on a recording, band by band. They may differ in rate, level and delay.
+
+    Each audio is a path, an array of shape (frames,) or (frames, channels), or (array, rate).
 
     Parameters
     ----------
-    recording : path or list of paths
-        The mics' audio: one file, or one for each mic.
-    beams : path or list of paths
+    recording : audio or list of audio
+        The mics: all in one, or one for each.
+    beams : audio or list of audio
         What beams made of it. Each channel is scored.
-    reference : path, optional
+    reference : audio, optional
         The clean speech, such as from a headset, for STOI and ESTOI.
+    sample_rate_hz : int, optional
+        That of arrays which bring none.
     mic : int, optional
         The channel to compare with, counting from 1. The default is the middle one of `channels`.
     channels : str or list of int, optional
@@ -99,10 +104,13 @@ def score(
     >>> len(beam.bands.gain_db)
     11
     """
-    source, headset = chosen_tracks(
-        as_paths(recording), channels, mic, reference, reference_channel
-    )
-    outputs = [each for path in as_paths(beams) for each in tracks_of([path])]
+    mics = as_sources(recording, sample_rate_hz, "recording")
+    clean = [] if reference is None else as_sources(reference, sample_rate_hz, "reference")
+    if len(clean) > 1:
+        raise InputError(f"Found {len(clean)} references. Give one: the clean speech.")
+    source, headset = chosen_tracks(mics, channels, mic, next(iter(clean), None), reference_channel)
+    made = as_sources(beams, sample_rate_hz, "beam")
+    outputs = [track for each in made for track in tracks_of([each])]
     # The lowest rate, so that the mic gets no credit for a band that a beam cannot hold.
     rate_hz = min(stoi.RATE_HZ, *(each.sample_rate_hz for each in (source, *outputs)))
     take = _Take(source, headset, rate_hz)
