@@ -7,9 +7,9 @@ LOWEST := $(VENV)/lowest
 LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/spec/test_spec.py tests/core/test_formats.py \
 	tests/core/files/test_mutation.py tests/design/test_design.py tests/runtime/export/test_export.py
 
-.PHONY: demo test slow bytecode examples lint interop lowest benchmarks
+.PHONY: demo test slow bytecode native examples lint interop lowest benchmarks
 
-demo: $(VENV)/.installed
+demo: $(VENV)/.installed native
 	$(BIN)/firbeam demo
 
 test: $(VENV)/.installed-test bytecode
@@ -21,8 +21,12 @@ slow: $(VENV)/.installed-test bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # Where PYTHONDONTWRITEBYTECODE is set, each process that a test starts would compile the package.
-bytecode: | $(VENV)/bin/pip
+bytecode: native | $(VENV)/bin/pip
 	@$(BIN)/python -m compileall -q src/firbeam cli core design measured plot runtime simulations
+
+# Without a compiler, the stages run in NumPy.
+native:
+	-@$(PYTHON) runtime/native/build.py
 
 examples: $(VENV)/.installed-test $(VENV)/.installed-examples
 	@sh tests/system-packages.sh libportaudio2 jackd2
@@ -46,7 +50,7 @@ lowest:
 		$$($(LOWEST)/bin/python tests/helpers/lowest_versions.py)
 	FIRBEAM_EVERY_COMMAND=cp1252 $(LOWEST)/bin/pytest -q -W ignore::DeprecationWarning $(LOWEST_TESTS)
 
-benchmarks: $(VENV)/.installed-test
+benchmarks: $(VENV)/.installed-test native
 	@for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
 
 $(VENV)/bin/pip:

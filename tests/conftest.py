@@ -24,6 +24,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """Test the C as it is now. Without a compiler, its tests skip."""
+    if not hasattr(config, "workerinput") and shutil.which("cc"):
+        subprocess.run([sys.executable, config.rootpath / "runtime/native/build.py"], check=True)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,11 @@ class Stage(ABC):
     # All stages that change the frame share its delay. One at the beam's place fills `beams`.
     changes_frame = True
 
+    # In C it is `fb_NAME_stage` of NAME.h, and runs from `tables`, a record of `fb_NAME_tables`.
+    c_name: str | None = None
+    tables: Any = None
+    operations = 0  # in a hop, counting each real multiplication and each addition
+
     @abstractmethod
     def update(self, frame: Frame) -> None:
         """Once a hop."""
@@ -55,6 +60,10 @@ class Stage(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Forget all audio so far."""
+
+    def in_c(self, state: Any) -> Any:
+        """What a chain asks in this one's place, while C runs the stage on `state`."""
+        return None
 
     def mix(self, beams: Samples) -> Samples:
         """Work on the FIR beams within one hop, with no delay. It lasts until the next call."""
