@@ -30,6 +30,7 @@ _NOT_DECLARATIONS = (
     r"^#(?!define \w+ +\d+ *$)(?:.*\\\n)*.*",  # all directives but whole numbers
     r"^(?:FB_INLINE|static inline)[^{]*\{(?:.*\}$|(?s:.*?)^\})",
     r"\bFB_KERNEL\b",
+    r"(?<=^extern )const\b",  # cffi can find only variables
 )
 
 

@@ -52,6 +52,8 @@ typedef struct fb_stage {
     void (*mix)(void *state, float *beams, int start, int count);
     /* Work in place on the output. */
     void (*finish)(void *state, float *out, int start, int count);
+    /* Go on, just after a reset, with what a stage of this kind has learned in another chain. */
+    void (*take_over)(void *state, void *old);
 } fb_stage;
 
 #endif
