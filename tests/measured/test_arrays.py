@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -35,11 +36,12 @@ def saved(path, audio, rate=RATE):
     return path
 
 
-@pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
 @pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
 def test_what_scipy_reads_from_a_file_is_read_as_the_file_is(subtype, tmp_path):
     soundfile.write(path := tmp_path / "take.wav", np.tile(TAKE, (2, 1)), RATE, subtype)
-    (audio, rate), (expected, _) = read(wavfile.read(path)), read_audio(path)
+    with warnings.catch_warnings(action="ignore"):  # of a chunk that scipy does not know
+        pair = wavfile.read(path)
+    (audio, rate), (expected, _) = read(pair), read_audio(path)
     assert rate == RATE
     assert np.array_equal(audio, expected)
 
