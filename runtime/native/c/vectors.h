@@ -35,6 +35,8 @@
 #pragma clang fp contract(fast)
 #else
 #pragma GCC optimize("fp-contract=fast")
+/* Or gcc 12 spreads neighbouring floats over the lanes by way of the stack, ten times slower. */
+#pragma GCC optimize("no-tree-slp-vectorize")
 #pragma GCC diagnostic ignored "-Wpsabi" /* no vector is passed to a function that is not inlined  \
                                           */
 #endif
