@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import TINY
+from firbeam.core.dsp.covariance import TINY, transformed
 
 
 class AcousticModel(Protocol):
@@ -33,6 +33,11 @@ def matched_filters(
     whitened = steering @ whitener.mT
     whitened /= np.linalg.norm(whitened, axis=2, keepdims=True) + TINY
     return np.asarray(whitened.conj() @ whitener)
+
+
+def steered_powers(rows: Complexes, spectra: Complexes) -> Floats:
+    """|wᴴ x|² for each of the rows wᴴ, in one frame: shape (bins, rows)."""
+    return np.abs(transformed(rows, spectra)) ** 2
 
 
 class SteeredPowers:

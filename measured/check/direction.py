@@ -16,7 +16,7 @@ from firbeam.core.acoustics.propagation import (
 from firbeam.core.acoustics.sphere import even_directions
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis import regions
-from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.core.dsp.direction import matched_filters, steered_powers
 from firbeam.core.dsp.fourier import unit_phasors
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
@@ -39,8 +39,8 @@ def locate(times_s: Floats, models: Sequence[Propagation]) -> Floats:
     heard = unit_phasors(-2 * np.pi * np.outer(hz, times_s))
 
     def best(directions: Floats) -> Floats:
-        powers = (SteeredPowers(matched_filters(each, hz, directions))(heard)[0] for each in models)
-        return np.asarray(directions[np.max([p.sum(axis=1) for p in powers], axis=0).argmax()])
+        powers = (steered_powers(matched_filters(each, hz, directions), heard) for each in models)
+        return np.asarray(directions[np.max([p.sum(axis=0) for p in powers], axis=0).argmax()])
 
     found = best(even_directions(2000))
     for reach in (0.15, 0.05, 0.015, 0.005):

@@ -10,7 +10,7 @@ from firbeam.core.acoustics.propagation import SoundField, towards
 from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.dsp.covariance import output_power, robust_mvdr, summed_outer, whitener
-from firbeam.core.dsp.direction import SteeredPowers, matched_filters, phase_fits
+from firbeam.core.dsp.direction import matched_filters, phase_fits, steered_powers
 from firbeam.core.dsp.stft import Analysis, Stft, Synthesis
 from firbeam.core.dsp.windows import sine
 from firbeam.core.spec import Spec
@@ -103,8 +103,8 @@ def test_the_finder_takes_the_acoustic_model():
     covariance = heard[:, :, None] * heard[:, None].conj()
 
     def found_deg(model):
-        [powers] = SteeredPowers(matched_filters(model, HZ, AROUND))(heard)
-        return powers.sum(axis=1).argmax(), phase_fits(model, HZ, covariance, AROUND)[0].argmax()
+        powers = steered_powers(matched_filters(model, HZ, AROUND), heard)
+        return powers.sum(axis=0).argmax(), phase_fits(model, HZ, covariance, AROUND)[0].argmax()
 
     assert found_deg(spec.acoustics.far) == (245, 245)
     assert np.abs(np.subtract(found_deg(SoundField(MICS_M, 343)), 245)).min() > 10
