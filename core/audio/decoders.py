@@ -41,6 +41,7 @@ class Decoded:
     sample_rate_hz: int
     frames: int | None  # as expected, if known
     blocks: Iterator[Block]
+    files: tuple["Decoded", ...] = ()  # if it is several, side by side
 
 
 @dataclass(frozen=True, eq=False, repr=False)

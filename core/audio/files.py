@@ -24,6 +24,8 @@ from firbeam.core.mic_array import Array
 
 Paths: TypeAlias = FilePath | Iterable[FilePath]
 
+_SEPARATE = "For separate recordings, run this once for each, or give them to `firbeam enhance`."
+
 
 def read_audio(
     paths: Paths,
@@ -181,11 +183,18 @@ def _side_by_side(files: Sequence[Decoded], kind: str) -> Decoded:
             raise InputError(
                 f"{file.name} is at {file.sample_rate_hz} Hz, but {first.name} is at "
                 f"{first.sample_rate_hz} Hz. Give files that were recorded together."
+                + _if_separate(files)
             )
     _warn_of_shell_order([file.name for file in files])
     channels = sum(file.channels for file in files)
     frames = max(file.frames or 0 for file in files) or None
-    return Decoded(f"the {len(files)} {kind}", channels, first.sample_rate_hz, frames, _zip(files))
+    name = f"the {len(files)} {kind}"
+    return Decoded(name, channels, first.sample_rate_hz, frames, _zip(files), tuple(files))
+
+
+def _if_separate(files: Sequence[Decoded]) -> str:
+    """A sentence to add, if these may be several recordings and not the parts of one."""
+    return f" {_SEPARATE}" if sum(file.channels > 1 for file in files) > 1 else ""
 
 
 def _zip(files: Sequence[Decoded]) -> Iterator[Block]:
@@ -201,6 +210,7 @@ def _zip(files: Sequence[Decoded]) -> Iterator[Block]:
             raise InputError(
                 f"{short.name} is shorter than {long.name}, so they may not be in step. "
                 "Give files that were recorded together, or cut them to one length."
+                + _if_separate(files)
             )
         yield np.hstack([block[:frames] for block in held])
         held = [block[frames:] for block in held]
@@ -227,8 +237,14 @@ def _warn_of_shell_order(names: list[str]) -> None:
 def monitored(audio: Decoded, channels: Channels | None, array: Array, echo: EchoSource) -> Decoded:
     """The mics and then any playback beside them, with a warning for each fault as they pass."""
     playback = echo.beside_mics(array, audio.channels)
-    mics = recorded_channels(audio.name, audio.channels, channels, array, playback)
+    try:
+        mics = recorded_channels(audio.name, audio.channels, channels, array, playback)
+    except InputError as error:
+        if audio.files and audio.channels > array.mics:
+            raise InputError(f"{error} {_SEPARATE}") from None
+        raise
     check_no_mic(playback, mics)
+    _account_for(audio.files, [*mics, *playback])
     layout = audio.channels, audio.sample_rate_hz, array, mics, playback if echo else None
     monitor = InputMonitor(*layout, is_continuous=False)
 
@@ -243,6 +259,22 @@ def monitored(audio: Decoded, channels: Channels | None, array: Array, echo: Ech
         monitor.finish()
 
     return picked(replace(audio, blocks=blocks()), [*mics, *playback])
+
+
+def _account_for(files: Sequence[Decoded], numbers: Sequence[int]) -> None:
+    """Name the files that hold none of these channels. Refuse what is plainly several takes."""
+    owners = [index for index, file in enumerate(files) for _ in range(file.channels)]
+    used = {owners[number - 1] for number in numbers} if files else set()
+    if not (unused := [file.name for index, file in enumerate(files) if index not in used]):
+        if hint := _if_separate(files):
+            notes.info("Taking the %d files side by side, as one recording.%s", len(files), hint)
+        return
+    names = ", ".join(unused[:3]) + (f" and {len(unused) - 3} more" if unused[3:] else "")
+    cause = "Files are taken side by side, as one recording, and no channel in use is in"
+    counts = [file.channels for file in files]
+    if len(used) == 1 and (own := counts[min(used)]) > 1 and counts.count(own) > 1:
+        raise InputError(f"{cause} {names}. {_SEPARATE}")
+    warn(f"{cause} {names}. {_SEPARATE}")
 
 
 def picked(audio: Decoded, numbers: Sequence[int]) -> Decoded:

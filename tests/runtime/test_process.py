@@ -227,3 +227,45 @@ def test_bare_samples_go_to_a_pipe_or_to_a_file_whose_name_promises_no_header(fi
     assert (
         "sample rate of 0 Hz" in firbeam(*command, "out.raw", "--output-rate", 0, status=2).stderr
     )
+
+
+def save_parts(*counts, frames=4000):
+    """Files with so many channels each, and all of those side by side."""
+    audio, names = noise(frames, sum(counts)), [f"{n}.wav" for n in range(len(counts))]
+    for name, part in zip(names, np.split(audio, np.cumsum(counts)[:-1], axis=1), strict=True):
+        sf.write(name, part, 8000, "FLOAT")
+    return names, audio
+
+
+@pytest.mark.parametrize("channels", [None, "1-7", "8-14"])
+def test_several_takes_are_sent_to_enhance(beam, channels):
+    with pytest.raises(InputError, match="firbeam enhance"):
+        process_file(beam, save_parts(7, 7, 7)[0], "out.wav", channels=channels)
+    assert not Path("out.wav").exists()
+
+
+@pytest.mark.parametrize(("frames", "rate"), [(3000, 8000), (4000, 16000)])
+def test_multichannel_files_that_do_not_match_are_sent_to_enhance(beam, frames, rate):
+    names, _ = save_parts(4, 3)
+    sf.write(names[1], noise(frames, 3), rate)
+    with pytest.raises(InputError, match=r"recorded together.*firbeam enhance"):
+        process_file(beam, names, "out.wav")
+
+
+@pytest.mark.parametrize(
+    ("counts", "unused"),
+    [([1] * 8, "7.wav"), ([7, 1], "1.wav"), ([4, 4, 4], "2.wav"), ([1] * 12, "9.wav and 2 more")],
+)
+def test_a_file_that_is_not_used_is_named(beam, counts, unused):
+    names, audio = save_parts(*counts)
+    with pytest.warns(FirbeamWarning, match=f"no channel in use is in .*{unused}"):
+        process_file(beam, names, "out.wav", channels="1-7")
+    assert_holds("out.wav", convolve(beam, audio[:, :7]))
+
+
+@pytest.mark.parametrize(("counts", "has_hint"), [([1] * 7, False), ([4, 3], True)])
+def test_the_parts_of_one_recording_go_side_by_side(firbeam, beam, counts, has_hint):
+    names, audio = save_parts(*counts)
+    printed = firbeam("process", "beam.json", *names, "-o", "out.wav").stderr
+    assert ("firbeam enhance" in printed, "Warning" in printed) == (has_hint, False)
+    assert_holds("out.wav", convolve(beam, audio))
