@@ -16,6 +16,7 @@ from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.mic_array import principal_axes
+from firbeam.core.workers import Progress
 from firbeam.simulations.air import far_away_m
 from firbeam.simulations.anechoic import chamber
 from firbeam.simulations.anechoic.acceptance import (
@@ -29,7 +30,6 @@ from firbeam.simulations.anechoic.acceptance import (
 from firbeam.simulations.anechoic.chamber import SourceGrid, SpecGrids, beam_response, record_beam
 from firbeam.simulations.bare_mics import on_bare_mics
 from firbeam.simulations.mic_errors import check_seed
-from firbeam.simulations.workers import Progress
 
 _RANDOM_DIRECTIONS = 64
 _DISTANCES = 16

@@ -17,10 +17,10 @@ from firbeam.core.errors import InputError, UnmetSpecError
 from firbeam.core.spec import Spec
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Tolerance
+from firbeam.core.workers import Progress, pool
 from firbeam.simulations.anechoic.acceptance import Acceptance, passes_talker
 from firbeam.simulations.anechoic.production import Rig, UnitFigures
 from firbeam.simulations.mic_errors import MicErrors, check_seed
-from firbeam.simulations.workers import Progress, pool
 
 TYPICAL_TOLERANCE = Tolerance(gain_db=0.5, phase_deg=2, position_m=0.0005)
 MAX_TRIALS = 1_000_000

@@ -8,6 +8,7 @@ from typing import TypeVar, Unpack
 
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
+from firbeam.core.workers import Progress, pool
 from firbeam.runtime.chain import Chain
 from firbeam.runtime.processor import as_beams
 from firbeam.simulations.air import Shoebox
@@ -16,7 +17,6 @@ from firbeam.simulations.rooms.inputs import read_inputs, read_source
 from firbeam.simulations.rooms.listening import RoomOptions, listen
 from firbeam.simulations.rooms.result import RoomResult, at_one_level
 from firbeam.simulations.rooms.scene import Scene
-from firbeam.simulations.workers import Progress, pool
 
 _IMAGES_WORTH_PROCESSES = 20_000_000  # about 5 s on one core
 

@@ -9,6 +9,13 @@ import pytest
 
 from firbeam.core import Array, Beamformer
 
+# For a Dask cluster that only this machine can reach.
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
+
 
 def require(present, what):
     """Skip without a system package, or fail if this is CI."""

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import slow
+from support import LOOPBACK, slow
 
-from firbeam.core import Array, FirbeamError, InputError
+from firbeam.core import Array, FirbeamError, InputError, workers
 from firbeam.core.spec import Spec
 from firbeam.simulations import (
     Scene,
@@ -15,16 +15,10 @@ from firbeam.simulations import (
     simulate_mismatch,
     simulate_rooms,
     sweep_wng_floor,
-    workers,
 )
 from firbeam.simulations.mic_errors import MicErrors
 
 ROUGH = Tolerance(gain_db=1, phase_deg=5, position_m=0.002)
-LOOPBACK = {
-    "host": "127.0.0.1",
-    "dashboard_address": None,
-    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-}
 SMALL = Spec(
     sample_rate_hz=8000,
     taps=16,
