@@ -8,6 +8,9 @@
 /* No sample that reaches a stage is larger, so that powers and their products fit a float. */
 #define FB_LOUDEST 1e5F
 
+#define FB_TINY 1e-30F  /* a power far below any sound, which keeps ratios finite */
+#define FB_HOP_S 0.016F /* at every rate, or very nearly */
+
 typedef struct {
     int rate_hz;
     int hop; /* samples; a frame has twice as many */
