@@ -6,8 +6,11 @@ OTHER_FFMPEGS := $(VENV)/ffmpeg-4.2 $(VENV)/ffmpeg-7.0 $(VENV)/ffmpeg-9.0
 LOWEST := $(VENV)/lowest
 LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/spec/test_spec.py tests/core/test_formats.py \
 	tests/core/files/test_mutation.py tests/design/test_design.py tests/runtime/export/test_export.py
+C_FILES ?= $(wildcard runtime/native/c/*.[ch])
+C_WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wdouble-promotion -Wshadow -Wvla \
+	-Wstrict-prototypes -Wmissing-prototypes -Werror
 
-.PHONY: demo test slow bytecode native examples lint interop lowest benchmarks
+.PHONY: demo test slow bytecode native examples lint lint-c interop lowest benchmarks
 
 demo: $(VENV)/.installed native
 	$(BIN)/firbeam demo
@@ -41,6 +44,14 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=src $(BIN)/lint-imports --no-logo
+
+# Other versions of clang-format and clang-tidy judge differently.
+lint-c:
+	@sh tests/system-packages.sh gcc libc6-dev clang-14 clang-format-14 clang-tidy-14
+	clang-format-14 --dry-run --Werror $(C_FILES)
+	@for file in $(filter %.c,$(C_FILES)); do for cc in gcc clang-14; do \
+		$$cc -std=c99 -O2 $(C_WARNINGS) -Iruntime/native/c -S -o /dev/null $$file || exit 1; done; done
+	clang-tidy-14 --quiet $(filter %.c,$(C_FILES)) -- -std=c99 -Iruntime/native/c -fno-caret-diagnostics
 
 # Every dependency at its lower bound, in an environment of its own.
 lowest:
