@@ -1,25 +1,21 @@
 """Run beamformers on audio, one block after another."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from firbeam.core import Beamformer, InputError
-from firbeam.runtime.convolution.matrix_fft import MatrixFftConvolution
-from firbeam.runtime.convolution.methods import (
-    SHORT_BLOCK,
-    Convolution,
-    FftConvolution,
-    MatrixConvolution,
-    Samples,
-    ShortBlockConvolution,
-    Step,
-)
+from firbeam.core.aliases import Floats
+from firbeam.runtime.convolution.choice import quickest
+from firbeam.runtime.convolution.methods import Samples, Step
+from firbeam.runtime.native.library import LANES
+from firbeam.runtime.native.structs import aligned_bytes
 
 _MAX_PLANS = 256
-_MAX_MATRIX_LENGTH = 128  # taps; beyond this, FFTs win
+
+_State: TypeAlias = tuple[Floats, int | slice, Samples]
 
 
 class _Plan(NamedTuple):
@@ -53,7 +49,7 @@ class Processor:
         length = max(beam.length for beam in beams)
         self._taps = np.stack([np.pad(b.taps, ((0, 0), (0, length - b.length))) for b in beams])
         self._mics = beams[0].mics
-        self._columns = 0 if isinstance(beamformer, Beamformer) else slice(None)
+        self._columns: int | slice = 0 if isinstance(beamformer, Beamformer) else slice(None)
         self._prepare(np.float32)
 
     def process(self, block: ArrayLike, *, out: Samples | None = None) -> Samples:
@@ -115,37 +111,38 @@ class Processor:
         return self._plans[frames]
 
     def _prepare(self, dtype: DTypeLike) -> None:
-        self._convolutions = _quickest(self._taps.astype(dtype))
+        self._convolutions = quickest(self._taps.astype(dtype))
         self._dtype, self._capacity = np.dtype(dtype), self._convolutions[-1].capacity
-        self._history = self._convolutions[-1].history
-        frames = self._history + max(self._capacity, 2 * SHORT_BLOCK)
-        self._audio = np.zeros((frames, self._mics), dtype)
+        self._history = max(each.history for each in self._convolutions)
+        # A method for short blocks may reach up to twice as far as its block.
+        frames = self._history + sum(each.capacity for each in self._convolutions) + LANES
+        memory = aligned_bytes(frames * self._mics * self._dtype.itemsize)
+        self._audio = memory.view(dtype).reshape(-1, self._mics)
         self._plans: dict[int, _Plan] = {}
 
     def _adopt(self, audio: Samples) -> Samples:
         """Check a block that differs from the last in kind, and switch precision to suit it."""
         audio = checked_block(audio, self._mics)
         if (dtype := np.float32 if audio.dtype == np.float32 else np.float64) != self._dtype:
-            history = self._audio[: self._history]
-            self._prepare(dtype)
-            self._audio[: self._history] = history
+            self._go_on_from(self._heard(), dtype)
         return audio
 
+    def _heard(self) -> Samples:
+        """The frames that the filters still need."""
+        return self._audio[self._history + 1 - self._taps.shape[2] : self._history]
 
-def _quickest(taps: Samples) -> list[Convolution]:
-    """The method for short blocks, if they need one of their own, and then that for long ones."""
-    beams, mics, length = taps.shape
-    bulk: Convolution
-    # An FFT of each mic serves every beam, and one of each beam serves every mic.
-    if length * np.sqrt(beams * mics) > 180 and length > 24 and MatrixFftConvolution.suits(taps):
-        bulk = MatrixFftConvolution(taps)
-    elif length > _MAX_MATRIX_LENGTH:
-        bulk = FftConvolution(taps)
-    else:
-        return [MatrixConvolution(taps)]
-    if length <= _MAX_MATRIX_LENGTH:
-        return [MatrixConvolution(taps, SHORT_BLOCK), bulk]
-    return [ShortBlockConvolution(taps), bulk] if ShortBlockConvolution.suits(taps) else [bulk]
+    def _go_on_from(self, heard: Samples, dtype: DTypeLike) -> None:
+        self._prepare(dtype)
+        self._heard()[...] = heard
+
+    def __getstate__(self) -> _State:
+        """Pointers and views cannot be copied or pickled, so they are made anew."""
+        return self._taps, self._columns, self._heard()
+
+    def __setstate__(self, state: _State) -> None:
+        self._taps, self._columns, heard = state
+        self._mics = heard.shape[1]
+        self._go_on_from(heard, heard.dtype)
 
 
 def checked_block(audio: Samples, mics: int) -> Samples:

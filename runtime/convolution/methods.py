@@ -1,4 +1,4 @@
-"""Ways to filter and sum: matrix products for short filters or blocks, and FFTs for long ones.
+"""Ways to filter and sum in NumPy: matrix products for short filters or blocks, and else FFTs.
 
 Every buffer is made beforehand, so all can run in an audio callback.
 """
@@ -16,8 +16,8 @@ Step: TypeAlias = Callable[[], object]
 
 # OpenBLAS shares a larger product among threads, and on a busy machine waits milliseconds for them.
 MAX_PRODUCT = 2**18
-SHORT_BLOCK = 192  # frames; up to here, the plain sum beats one FFT
 _HOP = 8  # frames in one row of the matrix product: a whole SIMD register, and few wasted zeros
+_MAX_ROWS = 256  # in one batch
 _MAX_COPIED_SAMPLES = 2**14
 
 
@@ -36,19 +36,19 @@ class Convolution(Protocol):
 
 
 class MatrixConvolution:
-    """For short filters: windows of the interleaved audio times a Toeplitz matrix of the taps."""
+    """The plain sum: windows of the interleaved audio times a Toeplitz matrix of the taps."""
 
-    def __init__(self, taps: Samples, most_frames: int = 2**15) -> None:
+    def __init__(self, taps: Samples, most_frames: int | None = None) -> None:
         beams, _, length = taps.shape
         self.history, self._window = length - 1, length - 1 + _HOP
-        self._toeplitz = _toeplitz(taps, self._window)
+        self._toeplitz = _toeplitz(taps)
         # BLAS cannot take rows that overlap in memory. Dealt out in turn to this many batches,
         # the windows of each batch lie apart, and so need no copying.
         self._batches = -(-self._window // _HOP)
         cycle = self._batches * _HOP
-        rows = min(MAX_PRODUCT // self._toeplitz.size, 256, -(-most_frames // cycle))
-        self.capacity = cycle * max(1, rows)
-        self.beams = np.zeros((self.capacity, beams), taps.dtype)
+        rows = max(1, min(MAX_PRODUCT // self._toeplitz.size, _MAX_ROWS))
+        self.capacity = min(cycle * rows, most_frames or cycle * rows)
+        self.beams = np.zeros((-(-self.capacity // cycle) * cycle, beams), taps.dtype)
         width = len(self._toeplitz)
         self._copies = np.zeros((_MAX_COPIED_SAMPLES // width, width), taps.dtype)
 
@@ -81,43 +81,6 @@ class MatrixConvolution:
             copies.dot(toeplitz, out)
 
         return step
-
-
-class ShortBlockConvolution:
-    """For a few frames of long filters, where even one FFT costs more than the plain sum.
-
-    The windows are cut into pieces, so that no product is large.
-    """
-
-    capacity = SHORT_BLOCK
-
-    @staticmethod
-    def suits(taps: Samples) -> bool:
-        """Whether its matrix stays in the cache."""
-        return taps.size * _HOP <= 2**19
-
-    def __init__(self, taps: Samples) -> None:
-        beams, mics, length = taps.shape
-        self.history, hops, window = length - 1, self.capacity // _HOP, length - 1 + _HOP
-        pieces = min(window, -(-window * mics * beams * self.capacity // MAX_PRODUCT))
-        self._piece = -(-window // pieces)
-        self._toeplitz = _toeplitz(taps, pieces * self._piece).reshape(pieces, -1, _HOP * beams)
-        self._copies = np.zeros((pieces, hops, self._piece * mics), taps.dtype)
-        self._sums = np.zeros((pieces, hops, _HOP * beams), taps.dtype)
-        self.beams = np.zeros((self.capacity, beams), taps.dtype)
-
-    def plan(self, audio: Samples, frames: int) -> tuple[Step, int]:
-        hops, frame = -(-frames // _HOP), audio.strides[0]
-        copies, sums, toeplitz = self._copies[:, :hops], self._sums[:, :hops], self._toeplitz
-        strides = self._piece * frame, _HOP * frame, audio.itemsize
-        windows = as_strided(audio, copies.shape, strides)
-        out = self.beams[: hops * _HOP].reshape(hops, -1)
-
-        def step() -> None:
-            copies[...] = windows
-            np.add.reduce(np.matmul(copies, toeplitz, sums), axis=0, out=out)
-
-        return step, (hops - 1) * _HOP + len(copies) * self._piece
 
 
 class FftConvolution:
@@ -155,10 +118,10 @@ class FftConvolution:
         return step, size
 
 
-def _toeplitz(taps: Samples, window: int) -> Samples:
+def _toeplitz(taps: Samples) -> Samples:
     """From a window of interleaved frames to one hop of interleaved beams."""
     beams, mics, length = taps.shape
-    toeplitz = np.zeros((window, mics, _HOP, beams), taps.dtype)
+    toeplitz = np.zeros((length - 1 + _HOP, mics, _HOP, beams), taps.dtype)
     for frame in range(_HOP):
         toeplitz[frame : frame + length, :, frame] = taps.T[::-1]
-    return toeplitz.reshape(window * mics, _HOP * beams)
+    return toeplitz.reshape(-1, _HOP * beams)

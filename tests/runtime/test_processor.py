@@ -1,7 +1,10 @@
+import copy
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from c_stages import needs_c
 from hypothesis import given
 from hypothesis import strategies as st
 from support import allocations, convolve, lopsided
@@ -11,6 +14,13 @@ from firbeam.core import InputError
 from firbeam.runtime import Processor
 
 EVERY_PATH = pytest.mark.parametrize("length", [20, 300, 2000])
+
+
+@pytest.fixture(autouse=True, scope="module", params=["1", "0"], ids=["c", "numpy"])
+def _with_and_without_c(request):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FIRBEAM_NATIVE", request.param)
+        yield
 
 
 @given(
@@ -25,6 +35,32 @@ def test_any_split_into_blocks_equals_direct_convolution(mics, length, blocks, d
     out = np.concatenate([processor.process(block) for block in np.split(audio, np.cumsum(blocks))])
     assert out.dtype == dtype
     np.testing.assert_allclose(out, convolve(beam, audio), atol=5 * np.finfo(dtype).eps, rtol=0)
+
+
+@needs_c
+@pytest.mark.parametrize(("mics", "length"), [(1, 3), (7, 20), (7, 257), (16, 2048)])
+def test_in_c_short_blocks_give_the_very_same_samples_however_they_are_cut(
+    mics, length, monkeypatch
+):
+    monkeypatch.setenv("FIRBEAM_NATIVE", "1")
+    beam, audio = lopsided(mics, length), noise(600, mics)
+    even, odd = (
+        np.concatenate(list(map(Processor(beam).process, np.split(audio, cuts))))
+        for cuts in (10, [1, 4, 4, 131, 300, 317, 450])
+    )
+    np.testing.assert_array_equal(even, odd)
+
+
+@EVERY_PATH
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_goes_on_by_itself(length, copied):
+    beam, audio = lopsided(3, length), noise(300, 3)
+    processor = Processor(beam)
+    processor.process(audio[:150])
+    for each in (copied(processor), processor):
+        np.testing.assert_allclose(
+            each.process(audio[150:]), convolve(beam, audio)[150:], atol=1e-6
+        )
 
 
 def test_a_source_at_0_degrees_reaches_the_last_channel_first():

@@ -59,28 +59,31 @@ FB_INLINE fb_real dot_products(const float *taps, int span, const float *samples
                   fb_add(fb_add(sums[4], sums[5]), fb_add(sums[6], sums[7])));
 }
 
-FB_KERNEL static void convolve(const fb_fir *fir, const float *taps, float *out, ptrdiff_t step) {
-    const ptrdiff_t mics = fir->tables.mics;
-    for (int first = fir->start; first < fir->end; first += FB_LANES) {
-        const fb_real sums =
-            dot_products(taps, fir->tables.span, fir->samples + first * mics, mics);
-        for (int lane = 0; lane < FB_LANES && first + lane < fir->end; lane++) {
-            out[(first + lane - fir->start) * step] = fb_lane(sums, lane);
+FB_KERNEL static void convolve(const fb_fir_tables *tables, int beam, const float *samples,
+                               int frames, float *out, ptrdiff_t step) {
+    const ptrdiff_t mics = tables->mics;
+    const float *taps = tables->taps + beam * tables->span;
+    for (int first = 0; first < frames; first += FB_LANES) {
+        const fb_real sums = dot_products(taps, tables->span, samples + first * mics, mics);
+        if (step == 1 && first + FB_LANES <= frames) {
+            fb_store(out + first, sums);
+        } else {
+            FB_UNROLL for (int lane = 0; lane < FB_LANES; lane++) {
+                if (first + lane < frames) {
+                    out[(first + lane) * step] = fb_lane(sums, lane);
+                }
+            }
         }
     }
 }
 
 void fb_fir_beam(const fb_fir *fir, int beam, float *out, int step) {
-    convolve(fir, fir->tables.taps + (ptrdiff_t)beam * fir->tables.span, out, step);
+    const float *samples = fir->samples + fir->start * fir->tables.mics;
+    convolve(&fir->tables, beam, samples, fir->end - fir->start, out, step);
 }
 
-void fb_fir_process(fb_fir *fir, const float *mics, float *beams, int frames) {
-    const fb_fir_tables *t = &fir->tables;
-    for (ptrdiff_t done = 0; done < frames; done += fir->end - fir->start) {
-        const int part = frames - done < t->most_frames ? (int)(frames - done) : t->most_frames;
-        fb_fir_push(fir, mics + done * t->mics, part, t->mics, 1);
-        for (int beam = 0; beam < t->beams; beam++) {
-            fb_fir_beam(fir, beam, beams + done * t->beams + beam, t->beams);
-        }
+void fb_fir_convolve(const fb_fir_tables *tables, const float *samples, float *beams, int frames) {
+    for (int beam = 0; beam < tables->beams; beam++) {
+        convolve(tables, beam, samples, frames, beams + beam, tables->beams);
     }
 }

@@ -26,7 +26,8 @@ void fb_fir_push(fb_fir *fir, const float *samples, int frames, int frame_step, 
 /* One beam of the frames that were pushed last. Frame t goes to out[t * step]. */
 void fb_fir_beam(const fb_fir *fir, int beam, float *out, int step);
 
-/* Both at once, for any number of frames: from interleaved mics to all beams, interleaved. */
-void fb_fir_process(fb_fir *fir, const float *mics, float *beams, int frames);
+/* All beams, interleaved, for a caller that keeps the interleaved samples itself. They start
+ * span - mics before the first frame, and FB_LANES - 1 frames of anything follow the last. */
+void fb_fir_convolve(const fb_fir_tables *tables, const float *samples, float *beams, int frames);
 
 #endif

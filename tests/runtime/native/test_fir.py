@@ -23,7 +23,11 @@ class Fir:
 
     def process(self, block):
         out = np.empty((len(block), self._beams), "f4")
-        self.lib.fb_fir_process(self.state, pointer_to(block), pointer_to(out), len(block))
+        for start in range(0, len(block), MOST_FRAMES):
+            part = block[start : start + MOST_FRAMES]
+            self.lib.fb_fir_push(self.state, pointer_to(part), len(part), part.shape[1], 1)
+            for beam in range(self._beams):
+                self.lib.fb_fir_beam(self.state, beam, pointer_to(out[start:]) + beam, self._beams)
         return out
 
 
