@@ -24,7 +24,7 @@ from firbeam.cli.terminal import print_table
 from firbeam.core import load_bank, save_bank
 from firbeam.design import Spec, design_bank
 from firbeam.runtime import Chain, LiveBeam
-from firbeam.runtime.live.callback import Callback
+from firbeam.runtime.live.native_callback import callback_for
 from firbeam.runtime.live.stream import DeviceStream
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
@@ -73,7 +73,7 @@ def warm_seconds(loop, rate, period, folder):
     """Called back to back, with the caches warm."""
     (beams, options), mics = subject(folder), loop.shape[1]
     chain = Chain(beams, sample_rate_hz=rate, **options)
-    callback = Callback(chain, range(1, mics + 1), input_channels=mics, output_channels=2)
+    callback = callback_for(chain, range(1, mics + 1), input_channels=mics, output_channels=2)
     blocks = cycle(loop[: len(loop) // period * period].reshape(-1, period, mics))
     out = np.empty((period, 2), "f4")
     return timeit.repeat(

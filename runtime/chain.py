@@ -3,13 +3,15 @@
     channels → rate → echo → dereverb → beams, fixed or adaptive → choice → post-filter → gain → AGC
 
 The source picks the channels as it reads them. The rate and the gain are folded into the taps.
-The stages vary in time, and share one frame of spectra: see `stages/frame.py`.
+The stages vary in time, and share one frame of spectra: see `stages/frame.py`. They run in C
+where that is built, and else in NumPy.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from numbers import Real
-from typing import TypedDict, TypeVar
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,23 +20,23 @@ from firbeam.core import Beamformer, InputError
 from firbeam.core.audio.files import checked_rate
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.events import Event
-from firbeam.runtime.processor import Processor, as_beams, checked_block, unchecked
+from firbeam.runtime.processor import Processor, as_beams, checked_block
 from firbeam.runtime.stages.adaptive import MEMORY_S
-from firbeam.runtime.stages.beams import Beams
 from firbeam.runtime.stages.choice import Choice
-from firbeam.runtime.stages.dereverb import Dereverb
-from firbeam.runtime.stages.frame import Stage
+from firbeam.runtime.stages.echo import Echo
 from firbeam.runtime.stages.inputs import check_frames, joined
-from firbeam.runtime.stages.level import AGC_DB, Level
-from firbeam.runtime.stages.loop import StageLoop
+from firbeam.runtime.stages.level import AGC_DB
+from firbeam.runtime.stages.loop import Kind, StageLoop
+from firbeam.runtime.stages.native_loop import NativeLoop, can_run_in_c
+from firbeam.runtime.stages.plan import Plan
 from firbeam.runtime.stages.reporter import Reporter
 from firbeam.runtime.stages.settings import StageSettings
-from firbeam.runtime.stages.speech import Speech
+from firbeam.runtime.stages.tracing import TracingLoop
 from firbeam.runtime.track import Switch
 
 POST_FILTER_DB = 10.0
 
-_Kind = TypeVar("_Kind", bound=Stage)
+_PIECE_FRAMES = 2**15  # so that the stages have room for what they note, and Ctrl-C is heard
 
 
 class Options(TypedDict, total=False):
@@ -147,16 +149,14 @@ class Chain:
         self.mics, self.channels, self.echo = beams.mics, beams.channels, int(echo)
         self._column = 0 if follow or isinstance(beamformer, Beamformer) else slice(None)
 
-        stages = wanted.stages(beams)
-        self._path = _path_of(beams, stages)
-        self._choice, self._level = _one(Choice, stages), _one(Level, stages)
-        self._speech, self._reporter = _one(Speech, stages), _one(Reporter, stages)
-        # The stages work in float32 and silence NaNs, but events alone must change no sample.
-        is_only_listening = set(stages) == {self._speech, self._reporter}
-        self._exact = Processor(beams.running) if is_only_listening else None
-        self._twin: Processor | StageLoop | None = None  # runs a side chain, for the AGC to hear
+        self._plan = wanted.plan(beams)
+        # The stages work in float32 and silence NaNs, but listening must change no sample.
+        self._exact = None if wanted.changes_audio else Processor(beams.running)
+        self._loop: StageLoop | NativeLoop | None = self._new_loop() if self._plan.stages else None
+        self._is_fresh = True
+        self._lock_deg: list[float | None] = []  # what `lock` was last given, while it holds
 
-        added = self._added_samples(stages)
+        added = wanted.added_samples(self._plan)
         self.delays_ms = beams.delays_ms | {
             name: 1000 * samples / self.sample_rate_hz for name, samples in added.items()
         }
@@ -166,12 +166,12 @@ class Chain:
     @property
     def track(self) -> list[Switch]:
         """When following, a `Switch` at time 0 and one for each change of beam."""
-        return self._choice.track if self._choice else []
+        return choice.track if (choice := self._stage(Choice)) else []
 
     @property
     def followed(self) -> Switch | None:
         """When following, the latest `Switch`."""
-        return self._choice.latest if self._choice else None
+        return choice.latest if (choice := self._stage(Choice)) else None
 
     def process(
         self,
@@ -191,7 +191,8 @@ class Chain:
             With `echo`, what the device played meanwhile: shape (frames, echo), or (frames,).
         side_chain
             The block's shape. The stages decide on this, and then do the same to the block.
-            So one part of a mix can be traced through what is done to the whole mix.
+            So one part of a mix can be traced through what is done to the whole mix. With
+            `adapt`, `dereverb`, `echo` or `agc`, give it from the first block on.
         side_playback
             The side chain's playback, if it is not the block's. A block loses only the echo of its
             own `playback`, so give zeros for that to trace a part that holds no echo.
@@ -204,21 +205,21 @@ class Chain:
             raise InputError("This chain takes no playback. Make it with echo=1, or 2 for stereo.")
         if side_chain is None and side_playback is not None:
             raise InputError("side_playback belongs to a side_chain. Give both, or neither.")
-        if isinstance(self._path, Processor):
-            return self._path.process(block)[:, self._column]
+        if self._exact and not self._plan.stages:
+            return self._exact.process(block)[:, self._column]
         audio, steering = joined(block, playback, self.mics, self.echo), None
         if side_chain is not None:
             check_frames("side_chain", checked_block(np.asarray(side_chain), self.mics), audio)
             played = playback if side_playback is None else side_playback
             steering = joined(side_chain, played, self.mics, self.echo)
+            self._prepare_to_trace()
         is_single = np.asarray(block).dtype == np.float32
+        loop = loop_of(self)
         out = np.empty((len(audio), self.channels), np.float32 if is_single else float)
-        for start in range(0, len(audio), self._path.capacity):
-            part = slice(start, start + self._path.capacity)
-            side = None if steering is None else steering[part]
-            if self._level and (side is not None or self._twin):
-                self._level.steering = self._unlevelled(audio[part] if side is None else side)
-            out[part] = self._path.advance(audio[part], side)
+        for start in range(0, len(audio), _PIECE_FRAMES):
+            part = slice(start, start + _PIECE_FRAMES)
+            out[part] = loop.advance(audio[part], None if steering is None else steering[part])
+            self._is_fresh = False
         return (self._exact.process(block) if self._exact else out)[:, self._column]
 
     def events(self, *, end: bool = False) -> list[Event]:
@@ -229,11 +230,11 @@ class Chain:
         end
             The audio has stopped for good, so speech that is still open gets its "silence".
         """
-        if not self._reporter:
+        if not (reporter := self._stage(Reporter)):
             raise InputError("This chain gives no events. Make it with events=True.")
         if end:
-            self._reporter.end_speech()
-        return self._reporter.drained()
+            reporter.end_speech()
+        return reporter.drained()
 
     def lock(self, look_deg: float | None = None) -> None:
         """Stop following until `unlock`. Any thread may.
@@ -246,88 +247,70 @@ class Chain:
         if look_deg is not None and not (isinstance(look_deg, Real) and math.isfinite(look_deg)):
             raise InputError(f"Cannot lock on {look_deg!r}. Give an azimuth in degrees, or None.")
         self._following().lock(look_deg)
+        if look_deg is not None or not self._lock_deg:
+            self._lock_deg = [look_deg]
 
     def unlock(self) -> None:
         """Follow the talker again. Any thread may."""
         self._following().unlock()
+        self._lock_deg = []
 
     def reset(self) -> None:
         """Forget all audio so far, and all that the stages have learned from it. It unlocks."""
-        self._path.reset()
-        self._twin = None
-        if self._exact:
-            self._exact.reset()
+        for each in (self._loop, self._exact):
+            if each:
+                each.reset()
+        if isinstance(self._loop, StageLoop) and can_run_in_c(self._plan):
+            self._loop = self._new_loop()
+        self._is_fresh, self._lock_deg = True, []
+
+    def _stage(self, kind: type[Kind]) -> Kind | None:
+        return self._loop.stage(kind) if self._loop else None
 
     def _following(self) -> Choice:
-        if not self._choice:
+        if not (choice := self._stage(Choice)):
             raise InputError(
                 "Only a beam that follows the talker can be locked. Give a bank, and follow=True."
             )
-        return self._choice
+        return choice
 
-    def _added_samples(self, stages: Sequence[Stage]) -> dict[str, int]:
-        """The delay of each step after the beams. The first that needs the frame bears it."""
-        added: dict[str, int] = {}
-        frame = self._path.delay_samples if isinstance(self._path, StageLoop) else 0
-        for stage in stages:
-            if stage.changes_frame and frame:
-                # An adaptive beam dereverberates in its own solve, so that may have no stage.
-                added[Dereverb.name if self._wanted.dereverb else stage.name], frame = frame, 0
-            if stage not in (self._speech, self._level):
-                added.setdefault(stage.name, 0)
-        added |= {"gain": 0} if self._wanted.gain_db else {}
-        return added | ({Level.name: self._level.delay_samples} if self._level else {})
+    def _new_loop(self) -> StageLoop | NativeLoop:
+        return NativeLoop(self._plan) if can_run_in_c(self._plan) else self._model()
 
-    def _unlevelled(self, side_chain: Samples) -> Samples:
-        """What the AGC would be given, if the side chain were the block."""
-        if not self._twin:
-            stages = self._wanted._replace(events=False, level_db=None).stages(self._beams)
-            self._twin = _path_of(self._beams, stages)
-            if self._choice and (choice := _one(Choice, stages)):
-                choice.share_lock(self._choice)
-        return _step_of(self._twin)[0](side_chain)
+    def _model(self) -> StageLoop:
+        unlevelled = self._wanted._replace(events=False, level_db=None)
+        return TracingLoop(self._plan, partial(unlevelled.plan, self._beams))
+
+    def _prepare_to_trace(self) -> None:
+        """C takes a side chain only beside FIR beams. Any other needs NumPy, from the start."""
+        if not isinstance(self._loop, NativeLoop) or self._loop.can_trace:
+            return
+        if not self._is_fresh:
+            raise InputError(
+                "With adapt, dereverb, echo or agc, a side_chain cannot begin in mid-stream. Give "
+                "it from the first block on, or call reset() first."
+            )
+        self._loop = self._model()
+        for look_deg in self._lock_deg:
+            self.lock(look_deg)
 
 
-def inner_step(chain: Chain) -> tuple[Callable[[Samples], Samples], int]:
-    """A step that allocates no audio, for callers that vouch for finite float32, and its capacity.
+def plan_of(chain: Chain) -> Plan:
+    return chain._plan
 
-    Its block holds the mics and then any playback. Its result has shape (frames, channels), and
-    lasts until the next call.
-    """
-    return _step_of(chain._path)
+
+def loop_of(chain: Chain) -> StageLoop | NativeLoop:
+    """What runs it, for callers that vouch for their blocks: float32 of the mics and playback."""
+    chain._loop = chain._loop or chain._new_loop()  # plain beams have none until now
+    return chain._loop
 
 
 def echo_problem(chain: Chain) -> str | None:
     """Why the audio so far has had no echo cancelled, and the fix. Any thread may ask."""
-    path = chain._path
-    return path.echo.problem if isinstance(path, StageLoop) and path.echo else None
+    return echo.problem if (echo := chain._stage(Echo)) else None
 
 
 def take_over(new: Chain, old: Chain) -> None:
     """Start a fresh chain on another's clock, with its beam, its lock, its events and its gain."""
-    if isinstance(new._path, StageLoop) and isinstance(old._path, StageLoop):
-        new._path.samples = old._path.samples
-        if new._path.echo and old._path.echo:
-            new._path.echo.take_over(old._path.echo)
-        if new._choice and old._choice:
-            new._choice.take_over(old._choice, old._path.frame.time_s)
-        if new._speech and old._speech:
-            new._speech.take_over(old._speech)
-        if new._reporter and old._reporter:
-            new._reporter.take_over(old._reporter)
-        if new._level and old._level:
-            new._level.take_over(old._level)
-
-
-def _path_of(beams: Beams, stages: Sequence[Stage]) -> Processor | StageLoop:
-    if not stages:
-        return Processor(beams.running)
-    return StageLoop(beams.running, stages, beams.hz, beams.channels)
-
-
-def _step_of(path: Processor | StageLoop) -> tuple[Callable[[Samples], Samples], int]:
-    return unchecked(path) if isinstance(path, Processor) else (path.advance, path.capacity)
-
-
-def _one(kind: type[_Kind], stages: Sequence[Stage]) -> _Kind | None:
-    return next((stage for stage in stages if isinstance(stage, kind)), None)
+    loops: list[Any] = [loop_of(new), loop_of(old)]  # both in C, or both in NumPy
+    loops[0].take_over(loops[1])

@@ -1,6 +1,6 @@
 """Run beamformers on audio, one block after another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -158,11 +158,6 @@ def checked_block(audio: Samples, mics: int) -> Samples:
             + ("Transpose it." if turned else "Give one column for each mic.")
         )
     return audio
-
-
-def unchecked(processor: Processor) -> tuple[Callable[[Samples], Samples], int]:
-    """A processor's inner step, for callers that vouch for their blocks, and its most frames."""
-    return processor._advance, processor._capacity
 
 
 def as_beams(beamformer: Beamformer | Sequence[Beamformer]) -> tuple[Beamformer, ...]:

@@ -55,7 +55,7 @@ class LevelHistory:
         count = len(audio) // len(window)
         frames = audio[: count * len(window)].reshape(count, len(window), audio.shape[1])
         kept = frames[-self._frames % self._stride :: self._stride].astype(float)
-        spectra = self._stft.transform(kept, window[:, None], np.empty(kept.shape))[0]
+        spectra = self._stft.transform(kept)[0]
         powers = (self._to_bands @ np.abs(spectra) ** 2).clip(max=np.finfo(np.float32).max)
         self._powers = np.concatenate([self._powers, powers], dtype=np.float32)
         self._held, self._frames = audio[count * len(window) :].copy(), self._frames + count

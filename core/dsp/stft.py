@@ -21,22 +21,16 @@ class Stft:
 
     def __init__(self, window: Floats, size: int | None = None) -> None:
         self.window, self.hop, self.size = window, len(window) // 2, size or len(window)
-        self._to_offset = window**2 / np.sum(window**2)  # the constant that fits a frame best
+        self.to_offset = window**2 / np.sum(window**2)  # the constant that fits a frame best
 
     def hz(self, sample_rate_hz: float) -> Floats:
         return np.linspace(0, sample_rate_hz / 2, self.size // 2 + 1)
 
-    def transform(
-        self, frames: Floats, windows: Floats, scratch: Floats, out: Complexes | None = None
-    ) -> tuple[Complexes, Floats]:
-        """The spectra and the offsets of frames (..., samples, channels).
-
-        With `windows` and `scratch` in their shape and `out` given, it allocates no audio.
-        """
-        offsets = self._to_offset @ frames
-        scratch[...] = offsets[..., None, :]
-        np.multiply(np.subtract(frames, scratch, scratch), windows, scratch)
-        return np.fft.rfft(scratch, self.size, axis=-2, out=out), offsets
+    def transform(self, frames: Floats) -> tuple[Complexes, Floats]:
+        """The spectra and the offsets of frames (..., samples, channels)."""
+        offsets = self.to_offset @ frames
+        windowed = (frames - offsets[..., None, :]) * self.window[:, None]
+        return np.fft.rfft(windowed, self.size, axis=-2), offsets
 
     def of_blocks(self, blocks: Iterable[NDArray[Any]]) -> Iterator[Complexes]:
         """The whole frames of a signal that comes in blocks, as (frames, bins, channels)."""
@@ -45,36 +39,27 @@ class Stft:
             held = block if held is None else np.concatenate([held, block])
             if len(held) >= len(self.window):
                 frames = sliding_window_view(held, len(self.window), axis=0)[:: self.hop].mT
-                yield self.transform(frames, self.window[:, None], np.empty(frames.shape))[0]
+                yield self.transform(frames)[0]
                 held = held[len(frames) * self.hop :]
 
 
 class Analysis:
-    """A stream's latest frame, once every hop. The frames end `delay` samples in the past.
-
-    Like `Synthesis`, it makes its buffers beforehand, for the audio callback.
-    """
+    """A stream's latest frame, once every hop. The frames end `delay` samples in the past."""
 
     def __init__(self, stft: Stft, channels: int, *, delay: int = 0) -> None:
-        self._stft, length = stft, len(stft.window)
-        self.spectra: Complexes = np.zeros((stft.size // 2 + 1, channels), complex)
-        self.offsets, self.filled = np.zeros(channels), 0
-        self._audio = np.zeros((delay + length, channels))
-        self._windows = np.repeat(stft.window[:, None], channels, axis=1)
-        self._scratch = np.zeros_like(self._windows)
+        self._stft, self._audio = stft, np.zeros((delay + len(stft.window), channels))
+        self.spectra, self.offsets = stft.transform(self._audio[delay:])
+        self.filled = 0
 
     def push(self, audio: NDArray[Any]) -> bool:
         """Take in at most the rest of a hop. Return whether `spectra` and `offsets` are new."""
-        hop, held = self._stft.hop, self._audio
-        held[-hop:][self.filled : self.filled + len(audio)] = audio
+        hop = self._stft.hop
+        self._audio[-hop:][self.filled : self.filled + len(audio)] = audio
         self.filled = (self.filled + len(audio)) % hop
         if self.filled:
             return False
-        self.offsets = self._stft.transform(
-            held[: 2 * hop], self._windows, self._scratch, self.spectra
-        )[1]
-        # Flat, because NumPy then moves overlapping frames without a temporary copy.
-        held[:-hop].ravel()[...] = held[hop:].ravel()
+        self.spectra, self.offsets = self._stft.transform(self._audio[: 2 * hop])
+        self._audio = np.roll(self._audio, -hop, axis=0)
         return True
 
     def reset(self) -> None:
@@ -86,18 +71,14 @@ class Synthesis:
     """Adds frames up again, two hops late. The squares of overlapping windows must sum to 1."""
 
     def __init__(self, stft: Stft, channels: int) -> None:
-        self._windows = np.repeat(stft.window[:, None], channels, axis=1)
-        self._frame, self._offsets = np.zeros((2, *self._windows.shape))
+        self._window = stft.window[:, None]
         self.ready, self._overlap = np.zeros((2, stft.hop, channels))
 
     def push(self, spectra: Complexes, offsets: Floats) -> None:
-        """Take in a frame, and leave the next hop in `ready`."""
-        frame, hop = np.fft.irfft(spectra, axis=0, out=self._frame), len(self.ready)
-        self._offsets[...] = offsets
-        frame += np.multiply(self._offsets, self._windows, self._offsets)
-        frame *= self._windows
-        np.add(self._overlap, frame[:hop], self.ready)
-        self._overlap[...] = frame[hop:]
+        """Take in a frame, whose missing bins are zero, and leave the next hop in `ready`."""
+        window, hop = self._window, len(self.ready)
+        frame = (np.fft.irfft(spectra, 2 * hop, axis=0) + offsets * window) * window
+        self.ready, self._overlap = self._overlap + frame[:hop], frame[hop:]
 
     def reset(self) -> None:
         self.ready.fill(0)

@@ -6,14 +6,14 @@ import numpy as np
 
 from firbeam.runtime.convolution.methods import Samples, Step
 from firbeam.runtime.native.fir import fir_tables
-from firbeam.runtime.native.library import LANES, is_wanted, library
+from firbeam.runtime.native.library import LANES, chosen_library, library
 from firbeam.runtime.native.structs import as_struct, pointer_to
 
 
 class DirectConvolution:
     @staticmethod
     def suits(taps: Samples) -> bool:
-        return taps.dtype == np.float32 and is_wanted() and bool(library())
+        return taps.dtype == np.float32 and bool(chosen_library())
 
     def __init__(self, taps: Samples, most_frames: int) -> None:
         tables = fir_tables(taps.astype(float), most_frames)

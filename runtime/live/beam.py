@@ -24,10 +24,11 @@ from firbeam.runtime.chain import Chain, Options
 from firbeam.runtime.event_log import event_log
 from firbeam.runtime.events import Event
 from firbeam.runtime.live.blocks import POLL_S, read_blocks, resampled_blocks
-from firbeam.runtime.live.callback import Callback, Crossfade
+from firbeam.runtime.live.callback import Crossfade
 from firbeam.runtime.live.chores import Chores
 from firbeam.runtime.live.event_feed import EventFeed
 from firbeam.runtime.live.meters import Meters
+from firbeam.runtime.live.native_callback import callback_for
 from firbeam.runtime.live.pipe import Pipe
 from firbeam.runtime.live.playback import Joiner, PlaybackInput, echo_source, open_source
 from firbeam.runtime.live.recorder import Recorder, TrackRecorder, check_recordings
@@ -44,7 +45,7 @@ from firbeam.runtime.track import check_track
 _TICK_S = 0.05
 _WATCH_S = 0.15
 _EVENTS_S = 0.016  # the stages' hop
-# Python's default lets any busy thread keep the callback waiting for 5 ms, several times a block.
+# Python's default lets any busy thread keep a callback in Python waiting for 5 ms, again and again.
 _SWITCH_INTERVAL_S = 0.0002
 
 
@@ -160,7 +161,7 @@ class LiveBeam:
         frames = None if seconds is None else max(1, round(seconds * self.sample_rate_hz))
         self._playback = apart = open_source(played, self._route, frames, buffer_ms / 1000)
         self._echo = apart.channels if apart else len(self._route.playback_channels)
-        self._callback = Callback(
+        self._callback = callback_for(
             self._chain_of(beams),
             self._route.mic_channels + self._route.playback_channels,
             input_channels=self._route.input_channels,
@@ -191,8 +192,9 @@ class LiveBeam:
             raise InputError("A LiveBeam runs only once. Make a new one.")
         chores = self._chores
         with ExitStack() as ending:
-            ending.callback(sys.setswitchinterval, sys.getswitchinterval())
-            sys.setswitchinterval(_SWITCH_INTERVAL_S)
+            if not self._callback.in_c or isinstance(self._playback, PlaybackInput):
+                ending.callback(sys.setswitchinterval, sys.getswitchinterval())
+                sys.setswitchinterval(_SWITCH_INTERVAL_S)
             ending.callback(self._finish)
             if self._pipe:
                 ending.callback(self._drain, self._pipe)
@@ -205,6 +207,7 @@ class LiveBeam:
             self._recorder = Recorder(self._callback.ring, self.sample_rate_hz, *self._recordings)
             self._track.open(self._track_path)
             ending.callback(chores.join)
+            chores.repeat(self._callback.update, _EVENTS_S)
             chores.repeat(self._recorder.update, _TICK_S)
             chores.repeat(self._track.update, _TICK_S)
             if self._events.has_log:
@@ -234,7 +237,7 @@ class LiveBeam:
         while not self._callback.is_stopping and (left_s := deadline - time.monotonic()) > 0:
             time.sleep(min(left_s, _TICK_S))
         self._chores.raise_fault()
-        return self._callback.is_stopping
+        return bool(self._callback.is_stopping)
 
     def stop(self) -> None:
         """End the audio, `wait` and `blocks`. Safe from any thread, and from a signal handler."""
@@ -298,9 +301,11 @@ class LiveBeam:
                 f"{self._shape[0]} for {self._shape[1]}. Start a new run for that."
             )
         self._callback.next_beams.append(Crossfade(self._chain_of(beams)))
+        self._callback.update()
 
     def status(self) -> LiveStatus:
         """The figures so far. Levels are the latest, and after the run those of all of it."""
+        self._callback.update()
         callback, meters, mics = self._callback, self._meters, self._shape[1]
         frames, levels_db = callback.ring.written, meters.levels_db
         device_s = self._stream.latency_s if self._stream else None
@@ -361,6 +366,7 @@ class LiveBeam:
 
     def _finish(self) -> None:
         """With the audio stopped, take in the rest of it, and say what was lost."""
+        self._callback.update()
         if self._recorder:  # or else the run never began, and no file may be touched
             with closing(self._recorder), closing(self._track), closing(self._events):
                 end_events = partial(self._events.update, end=True)

@@ -1,58 +1,49 @@
-"""What runs on the audio thread.
+"""What runs on the audio thread, in NumPy. It is the model of c/live.c, which runs by default.
 
-The rules here: no file or terminal I/O, no locks, no new audio buffers, and any frame count.
-Only the adaptive stages bend the third: NumPy's solvers make their own small arrays.
-Other threads read the counters and the ring, and hand over new designs through a deque.
+The rules here: no file or terminal I/O, no locks, and any frame count. Other threads read the
+counters and the ring, and hand over new designs through a deque.
 """
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
 from time import perf_counter
 
 import numpy as np
 
-from firbeam.core.audio.pcm import MAX_SAMPLE, Block
-from firbeam.runtime.chain import Chain, inner_step, take_over
+from firbeam.core.audio.pcm import Block, silence_non_finite
+from firbeam.runtime.chain import Chain, loop_of, take_over
 from firbeam.runtime.live.playback import Joiner
 from firbeam.runtime.live.ring import MAX_WRITE_FRAMES, Ring
+from firbeam.runtime.live.stream import InC
 
 CROSSFADE_S = 0.03
 
-_MAX_ENERGY = np.float32(MAX_SAMPLE**2)
-_FLOOR, _CEILING = np.float32(-1), np.float32(1)
+_EARS = 2  # one beam goes to both
 
 
 class Crossfade:
     """Brings in a new chain: unheard until its filters are full, then along a raised cosine."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-        self._advance, self._capacity = inner_step(chain)
+        self.chain, self.loop = chain, loop_of(chain)
         rise = np.sin(np.linspace(0, np.pi / 2, round(CROSSFADE_S * chain.sample_rate_hz))) ** 2
-        self.frames_left = chain.memory_samples + len(rise)
-        shares = np.concatenate([np.zeros(chain.memory_samples), rise, np.ones(MAX_WRITE_FRAMES)])
-        self._shares = np.repeat(shares.astype(np.float32)[:, None], chain.channels, axis=1)
-        self._new = np.zeros((MAX_WRITE_FRAMES, chain.channels), np.float32)
-
-    def mix(self, mics: Block, beams: Block) -> None:
-        """Move `beams` towards the new ones, in place."""
-        frames = len(mics)
-        change = self._new[:frames]
-        for start in range(0, frames, self._capacity):
-            part = slice(start, start + self._capacity)
-            change[part] = self._advance(mics[part])
-        change -= beams
-        change *= self._shares[:frames]
-        beams += change
-        self._shares, self.frames_left = self._shares[frames:], self.frames_left - frames
+        self.shares = np.pad(rise, (chain.memory_samples, 0)).astype(np.float32)
 
 
-class Callback:
+class Callback(ABC):
     """Takes a device's frames, and leaves the mics and their beams in a ring.
 
     With echo cancelling, the ring's mics end with the playback: the last of `mic_channels`, or
     the channels that a `joiner` adds.
     """
+
+    in_c: InC | None = None
+    dropouts: int
+    non_finite_samples: int
+    swaps: int
+    busy_s: float
+    is_stopping: bool  # not an Event, whose lock a signal handler could deadlock on
 
     def __init__(
         self,
@@ -64,26 +55,16 @@ class Callback:
         frames: int | None = None,
         joiner: Joiner | None = None,
     ) -> None:
-        if joiner:
-            joined = range(input_channels + 1, input_channels + 1 + joiner.played)
-            mic_channels, input_channels = [*mic_channels, *joined], joined[-1]
-        self._joiner = joiner
-        self._unused = np.setdiff1d(np.arange(input_channels), np.subtract(mic_channels, 1))
-        self.ring = Ring(len(mic_channels), chain.channels, chain.sample_rate_hz, len(self._unused))
-        self.next_beams: deque[Crossfade] = deque(maxlen=1)
-        self.dropouts = self.non_finite_samples = self.swaps = 0
-        self.busy_s = 0.0
-        self.is_stopping = False  # not an Event, whose lock a signal handler could deadlock on
-        self._wanted = frames or 2**62
-        self._use(chain)
+        played = range(input_channels, input_channels + (joiner.played if joiner else 0))
+        self._mics = np.array([*np.subtract(mic_channels, 1), *played])
+        self._unused = np.setdiff1d(np.arange(input_channels), self._mics)
+        self._joiner, self._wanted = joiner, frames or 2**62
+        self._channels = input_channels, output_channels
         self._fade: Crossfade | None = None
-        is_every_channel = list(mic_channels) == list(range(1, input_channels + 1))
-        self._columns = None if is_every_channel else np.array(mic_channels) - 1
-        self._played_channels = max(2, chain.channels)  # one beam goes to both ears
-        self._has_spare_outputs = output_channels > self._played_channels
-        self._sizes = np.zeros((MAX_WRITE_FRAMES, len(mic_channels)), np.float32)
-        self._limited = np.zeros((MAX_WRITE_FRAMES, chain.channels), np.float32)
-        self._bad = np.zeros(self._sizes.shape, bool)
+        self.chain = chain
+        self.ring = Ring(len(self._mics), chain.channels, chain.sample_rate_hz, len(self._unused))
+        self.next_beams: deque[Crossfade] = deque(maxlen=1)
+        self._prepare()
 
     @property
     def frames(self) -> int:
@@ -94,80 +75,61 @@ class Callback:
         """The one that is fading in, if any is."""
         return fade.chain if (fade := self._fade) else self.chain
 
+    @abstractmethod
     def run(self, indata: Block, outdata: Block | None, dropout: object) -> bool:
-        """Process one block of the device, and say whether more are wanted.
+        """Process one block of the device, and say whether more are wanted."""
 
-        The caches are cold by the next block, so the cost lies in how much different code runs,
-        not in the arithmetic. The usual case therefore keeps to few calls, copies and dots.
-        """
-        began, ring, frames = perf_counter(), self.ring, len(indata)
-        if dropout:
-            self.dropouts += 1
-        start = ring.written % ring.size
-        end = start + frames
-        if frames > self._most_frames or end > ring.size or frames > self._wanted:
-            return self._run_in_parts(indata, outdata)
+    def update(self) -> None:  # noqa: B027
+        """Do what the audio thread leaves to others. Any of those may, and one must, often."""
 
-        if self._joiner:
-            indata = self._joiner.joined(indata)
-        mics, beams = ring.mics[start:end], ring.beams[start:end]
-        if self._columns is None:
-            mics[...] = indata
-        else:
-            indata.take(self._columns, 1, mics, "clip")  # the default mode would buffer
-            indata.take(self._unused, 1, ring.unused[start:end], "clip")
-        samples = mics.ravel()
-        if not samples.dot(samples) <= _MAX_ENERGY:
-            self._silence_non_finite(mics)
-        beams[...] = self._advance(mics)
-        if self._fade or self.next_beams:
-            self._crossfade(mics, beams)
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Make all that the audio thread will need."""
+
+
+class NumpyCallback(Callback):
+    def run(self, indata: Block, outdata: Block | None, dropout: object) -> bool:
+        began, ring, done = perf_counter(), self.ring, 0
+        self.dropouts += bool(dropout)
         if outdata is not None:
-            if self._has_spare_outputs:
-                outdata[...] = 0
-                outdata = outdata[:, : self._played_channels]
-            samples = beams.ravel()
-            if samples.dot(samples) <= _CEILING:  # so no sample is beyond 1, or NaN
-                outdata[...] = beams
-            else:
-                limited = np.fmin(beams, _CEILING, self._limited[:frames])  # it never passes NaN
-                outdata[...] = np.fmax(limited, _FLOOR, limited)
-        ring.written += frames
-        self._wanted -= frames
+            outdata[...] = 0
+        while self._wanted and done < len(indata):
+            to_wrap = ring.size - ring.written % ring.size
+            frames = min(len(indata) - done, MAX_WRITE_FRAMES, to_wrap, self._wanted)
+            part = slice(done, done := done + frames)
+            beams = self._advance(indata[part])
+            if outdata is not None:
+                outdata[part, : max(_EARS, self.chain.channels)] = np.fmax(np.fmin(beams, 1), -1)
         self.busy_s += perf_counter() - began
         return self._wanted > 0 and not self.is_stopping
 
-    def _run_in_parts(self, indata: Block, outdata: Block | None) -> bool:
-        """For a block that is very long, wraps around the ring, or passes the end of the run."""
-        done = 0
-        while self._wanted and done < len(indata):
-            to_wrap = self.ring.size - self.ring.written % self.ring.size
-            frames = min(len(indata) - done, self._most_frames, to_wrap, self._wanted)
-            part = slice(done, done + frames)
-            self.run(indata[part], None if outdata is None else outdata[part], dropout=False)
-            done += frames
-        if outdata is not None:
-            outdata[done:] = 0
-        return self._wanted > 0 and not self.is_stopping
+    def _prepare(self) -> None:
+        self.dropouts = self.non_finite_samples = self.swaps = self._faded_frames = 0
+        self.busy_s, self.is_stopping = 0.0, False
+        loop_of(self.chain)
 
-    def _use(self, chain: Chain) -> None:
-        self.chain = chain
-        self._advance, capacity = inner_step(chain)
-        self._most_frames = min(capacity, MAX_WRITE_FRAMES)
-
-    def _silence_non_finite(self, mics: Block) -> None:
-        sizes, bad = self._sizes[: len(mics)], self._bad[: len(mics)]
-        np.logical_not(np.less_equal(np.abs(mics, sizes), MAX_SAMPLE, bad), bad)
-        np.copyto(mics, 0, where=bad)
-        self.non_finite_samples += int(np.count_nonzero(bad))
-
-    def _crossfade(self, mics: Block, beams: Block) -> None:
-        if (fade := self._fade) is None:
-            fade = self.next_beams.pop()
+    def _advance(self, block: Block) -> Block:
+        """For frames that lie in a row in the ring."""
+        block = self._joiner.joined(block) if self._joiner else block
+        ring, mics = self.ring, block.take(self._mics, axis=1)
+        self.non_finite_samples += silence_non_finite(mics)
+        if not self._fade and self.next_beams:
+            fade, self._faded_frames = self.next_beams.pop(), 0
             take_over(fade.chain, self.chain)
             self._fade = fade
-        fade.mix(mics, beams)
-        if fade.frames_left <= 0:
-            self._use(fade.chain)
-            self._fade = None
+        beams = loop_of(self.chain).advance(mics)
+        if self._fade:
+            beams = self._crossfaded(self._fade, mics, beams)
+        rows = slice(start := ring.written % ring.size, start + len(block))
+        ring.mics[rows], ring.beams[rows], ring.unused[rows] = mics, beams, block[:, self._unused]
+        ring.count[0] += len(block)
+        self._wanted -= len(block)
+        return beams
+
+    def _crossfaded(self, fade: Crossfade, mics: Block, beams: Block) -> Block:
+        shares = fade.shares.take(self._faded_frames + np.arange(len(mics)), mode="clip")
+        self._faded_frames += len(mics)
+        if self._faded_frames >= len(fade.shares):
+            self.chain, self._fade = fade.chain, None
             self.swaps += 1
+        return beams + shares[:, None] * (fade.loop.advance(mics) - beams)

@@ -34,6 +34,7 @@ class EventFeed:
         if self._make_listener:
             return
         with self._lock:
+            self._callback.update()
             new = self._callback.newest_chain.events(end=end)
             self._waiting += new
             if self._log:

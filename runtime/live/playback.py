@@ -1,12 +1,13 @@
 """Playback that is not in the mics' own stream: a file, or a second input with its own clock.
 
 Either is joined to the device's frames as further channels, so the rest of a run sees one stream.
-`read` and `joined` run on the audio thread, and keep its rules.
+`read` and `joined` run on the audio thread, and are the model of c/playback.c.
 """
 
 import math
 import sys
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from firbeam.core.audio.playback import EchoSource
 from firbeam.core.errors import warn
 from firbeam.runtime.live.ring import MAX_WRITE_FRAMES
 from firbeam.runtime.live.sound_cards import Device, Route, playback_route
-from firbeam.runtime.live.stream import DeviceStream
+from firbeam.runtime.live.stream import DeviceStream, InC
+from firbeam.runtime.native.library import chosen_library, ffi
+from firbeam.runtime.native.structs import new_count, pointer_to
 from firbeam.runtime.playback import ending_problem, open_playback
 from firbeam.runtime.resampler import Resampler
 
@@ -39,13 +42,22 @@ class Loop:
 
     def __init__(self, frames: int, channels: int) -> None:
         self._audio = np.full((frames, channels), 0, np.float32)
-        self.written = 0
+        self._count = new_count()
+
+    @property
+    def written(self) -> int:
+        return int(self._count[0])
+
+    @property
+    def c_fields(self) -> list[Any]:
+        """Of an `fb_loop` on the same memory."""
+        return [pointer_to(self._audio), *self._audio.shape, self._count]
 
     def write(self, block: Block) -> None:
         start, first = self._place(self.written, len(block))
         self._audio[start : start + first] = block[:first]
         self._audio[: len(block) - first] = block[first:]
-        self.written += len(block)
+        self._count[0] += len(block)
 
     def read(self, position: int, out: Block) -> None:
         """What has not been written yet is silence."""
@@ -74,10 +86,19 @@ class PlaybackQueue:
         self._rate_hz, self._buffer = sample_rate_hz, buffer_s * sample_rate_hz
         self.delay = round((_CEILING + 1) * self._buffer)  # one more fills in the writer's device
         self.loop = Loop(_QUEUE_S * sample_rate_hz, channels)
-        self.jumps = 0
+        self._taken, self._jumps = new_count(), new_count()
         self._position: int | None = None  # while nothing comes
         self._frames, self._written_before, self._least = 0, 0, math.inf  # of this second
         self._spares: deque[float] = deque([math.inf], maxlen=_SHORT_SECONDS)
+
+    @property
+    def jumps(self) -> int:
+        return int(self._jumps[0])
+
+    @property
+    def c_fields(self) -> list[Any]:
+        """Of an `fb_playback` that reads in this one's place."""
+        return [self.loop.c_fields, self._taken, self._jumps, self._rate_hz, self._buffer]
 
     def read(self, out: Block) -> None:
         written = self.loop.written
@@ -103,7 +124,7 @@ class PlaybackQueue:
         else:
             return position
         self._spares.append(math.inf)
-        self.jumps += 1
+        self._jumps[0] += 1
         return position + round(excess * self._buffer)
 
 
@@ -115,7 +136,9 @@ class PlaybackInput:
         self._buffer_s = float(np.clip(buffer_s, *_BUFFER_S))
         self.queue = PlaybackQueue(self.channels, sample_rate_hz, self._buffer_s)
         self.read, self.delay = self.queue.read, self.queue.delay
-        self._columns = np.subtract(route.playback_channels, 1)
+        self.c_fields = self.queue.c_fields
+        self._columns = np.subtract(route.playback_channels, 1, dtype=np.intc)
+        self.in_c = self._copier() if route.sample_rate_hz == sample_rate_hz else None
         self._resampler = Resampler(route.sample_rate_hz, sample_rate_hz, self.channels)
         self._stream: DeviceStream | None = None
         self._is_lost = False
@@ -147,6 +170,14 @@ class PlaybackInput:
         if self._stream:
             self._stream.close()
 
+    def _copier(self) -> InC | None:
+        """It does what `run` does, where no rate has to change."""
+        if not (lib := chosen_library("live.h")):
+            return None
+        loop, columns = self.queue.loop.c_fields, pointer_to(self._columns, "int")
+        state = ffi.new("fb_second_input *", [loop, self.route.input_channels, columns])
+        return InC(lib.fb_second_input_callback, state)
+
 
 class PlaybackFile:
     """A file whose first frame goes with the device's first. It is held in memory."""
@@ -155,19 +186,21 @@ class PlaybackFile:
 
     def __init__(self, audio: Decoded, frames: int | None) -> None:
         self.channels, self._name, self._rate_hz = audio.channels, audio.name, audio.sample_rate_hz
-        self._audio = read_start(audio, frames or sys.maxsize).astype(np.float32)
-        self._position, self._has_warned = 0, False
+        whole = read_start(audio, frames or sys.maxsize).astype(np.float32)
+        self._loop = Loop(max(len(whole), 1), self.channels)
+        self._loop.write(whole)
+        self._taken, self._has_warned = new_count(), False
+        self.c_fields = [self._loop.c_fields, self._taken]
 
     def start(self) -> None:
         """It is ready."""
 
     def read(self, out: Block) -> None:
-        part = self._audio[self._position : self._position + len(out)]
-        out[: len(part)], out[len(part) :] = part, 0
-        self._position += len(out)
+        self._loop.read(self._taken[0], out)
+        self._taken[0] += len(out)
 
     def watch(self, waited_s: float) -> None:
-        problem = ending_problem(self._name, len(self._audio), self._position, self._rate_hz)
+        problem = ending_problem(self._name, self._loop.written, self._taken[0], self._rate_hz)
         if problem and not self._has_warned:
             self._has_warned = True
             warn(problem)
@@ -190,6 +223,16 @@ class Joiner:
         self._late.read(position, out[:, : self._channels])
         self._playback.read(out[:, self._channels :])
         return out
+
+    def c_fields(self) -> dict[str, Any]:
+        """Those of an `fb_live` that joins in this one's place."""
+        self._in_c = ffi.new("fb_playback *", self._playback.c_fields)
+        return {
+            "playback": self._in_c,
+            "playback_delay": self._playback.delay,
+            "late": self._late.c_fields,
+            "joined": pointer_to(self._out),
+        }
 
 
 def echo_source(

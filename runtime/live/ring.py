@@ -1,8 +1,11 @@
 """The latest audio, shared without locks between the audio callback and its readers."""
 
+from typing import Any
+
 import numpy as np
 
 from firbeam.core.audio.pcm import Block
+from firbeam.runtime.native.structs import new_count, pointer_to
 
 MAX_WRITE_FRAMES = 2048
 
@@ -19,8 +22,18 @@ class Ring:
         self.mics = np.full((self.size, mics), 0, np.float32)
         self.beams = np.full((self.size, beams), 0, np.float32)
         self.unused = np.full((self.size, unused), 0, np.float32)
-        # Frames ever. The writer fills up to MAX_WRITE_FRAMES more before it counts them.
-        self.written = 0
+        self.count = new_count()
+
+    @property
+    def written(self) -> int:
+        """Frames ever. The writer fills up to MAX_WRITE_FRAMES more before it counts them."""
+        return int(self.count[0])
+
+    @property
+    def c_fields(self) -> list[Any]:
+        """Of an `fb_ring` on the same memory."""
+        parts = self.mics, self.beams, self.unused
+        return [self.size, *(each.shape[1] for each in parts), *map(pointer_to, parts), self.count]
 
 
 class Reader:

@@ -4,7 +4,7 @@ import atexit
 import threading
 import time
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from firbeam.core import FirbeamError
 from firbeam.core.audio.pcm import Block
@@ -15,8 +15,17 @@ _CLOSE_S, _CLOSE_LOST_S = 10.0, 0.4
 _POLL_S = 0.005
 
 
+class InC(NamedTuple):
+    """A PortAudio callback and its user data. Any `is_complete` in that says that it has ended."""
+
+    function: Any
+    state: Any
+
+
 class Listener(Protocol):
-    """What runs on a stream's audio thread."""
+    """What runs on a stream's audio thread: `in_c` if it has that, and else `run`."""
+
+    in_c: InC | None
 
     @property
     def frames(self) -> int:
@@ -38,7 +47,7 @@ class DeviceStream:
         self._name = f"{route.input} with {route.output}" if route.output else str(route.input)
         self._stall_s = STALL_S + max(buffer_s, (block_frames or 0) / route.sample_rate_hz)
         self._seen_frames, self._idle_s = 0, 0.0
-        self._is_complete = self._is_lost = self._is_closed = False
+        self._has_ended = self._is_lost = self._is_closed = False
         settings = {
             "samplerate": route.sample_rate_hz,
             "blocksize": block_frames or 0,
@@ -47,18 +56,18 @@ class DeviceStream:
         }
         try:
             if route.output:
-                self._stream = sd.Stream(
+                self._stream = self._open(
+                    "duplex",
                     device=(route.input.index, route.output.index),
                     channels=(route.input_channels, route.output_channels),
-                    callback=self._on_block,
                     extra_settings=(host_settings(route.input), host_settings(route.output)),
                     **settings,
                 )
             else:
-                self._stream = sd.InputStream(
+                self._stream = self._open(
+                    "input",
                     device=route.input.index,
                     channels=route.input_channels,
-                    callback=lambda indata, *rest: self._on_block(indata, None, *rest),
                     extra_settings=host_settings(route.input),
                     **settings,
                 )
@@ -110,12 +119,29 @@ class DeviceStream:
 
         Any other device gets ample time, since leaving Python in the midst of this crashes it.
         """
-        closer = threading.Thread(target=self._stream.close, daemon=True)
+        # The closer holds all of `self`, and so the memory that a callback in C works on.
+        closer = threading.Thread(target=lambda: self._stream.close(), daemon=True)
         closer.start()
         closer.join(_CLOSE_LOST_S if self._is_lost else _CLOSE_S)
         self._is_closed = True
         if closer.is_alive():
             atexit.unregister(self._sd._exit_handler)
+
+    @property
+    def _is_complete(self) -> bool:
+        in_c = self._callback.in_c
+        return self._has_ended or bool(in_c and getattr(in_c.state, "is_complete", False))
+
+    def _open(self, kind: str, **settings: Any) -> Any:
+        """Only the base of sounddevice's streams takes a function in C, as rtmixer gives it one."""
+        sd, in_c = self._sd, self._callback.in_c
+        if in_c and hasattr(sd, "_StreamBase"):
+            return sd._StreamBase(kind, callback=in_c.function, userdata=in_c.state, **settings)
+        if kind == "duplex":
+            return sd.Stream(callback=self._on_block, **settings)
+        return sd.InputStream(
+            callback=lambda indata, *rest: self._on_block(indata, None, *rest), **settings
+        )
 
     def _on_block(
         self, indata: Block, outdata: Block | None, frames: int, times: Any, status: Any
@@ -128,7 +154,7 @@ class DeviceStream:
             if outdata is not None:
                 outdata.fill(0)
             raise self._sd.CallbackAbort from None
-        self._is_complete = True
+        self._has_ended = True
         raise self._sd.CallbackStop
 
     def _refusal(self, error: Exception) -> FirbeamError:

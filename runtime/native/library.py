@@ -8,6 +8,7 @@ from typing import Any
 
 from cffi import FFI
 
+from firbeam.core.errors import notes
 from firbeam.runtime.native.build import built, with_headers
 
 LANES = 8
@@ -56,9 +57,19 @@ def library(*headers: str) -> Any:
     return loaded
 
 
-def is_wanted() -> bool:
-    """Whether the user leaves the choice of C to us."""
-    return os.environ.get("FIRBEAM_NATIVE") != "0"
+def chosen_library(*headers: str) -> Any:
+    """The library to run audio with, or None for NumPy: by the user's wish, or with one note."""
+    if os.environ.get("FIRBEAM_NATIVE") == "0":
+        return None
+    return library(*headers) or _note_absence()
+
+
+@cache
+def _note_absence() -> None:
+    notes.info(
+        "firbeam's C library is not built, so audio runs in NumPy, which is several times slower. "
+        "Install a C compiler and then firbeam again, or in a checkout run `make native`."
+    )
 
 
 @cache

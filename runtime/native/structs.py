@@ -84,6 +84,11 @@ def pointer_to(array: NDArray[Any], c_type: str = "float") -> Any:
     return ffi.from_buffer(f"{c_type}[]", array)
 
 
+def new_count() -> Any:
+    """A whole number, `count[0]`, that C can see too."""
+    return ffi.new("int64_t *")
+
+
 def aligned_bytes(count: int) -> NDArray[np.uint8]:
     spare = np.zeros(count + _ALIGNMENT, np.uint8)
     return spare[-spare.ctypes.data % _ALIGNMENT :][:count]

@@ -1,4 +1,4 @@
-"""The designs of a chain, made ready to run."""
+"""The designs of a chain, made ready to run on samples or in the frame."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from firbeam.core.aliases import Floats
+from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.decibels import from_db
 from firbeam.runtime.device_rate import at_rate
-from firbeam.runtime.stages.frame import frame_hz
+from firbeam.runtime.stages.frame import Frame, Stage, frame_hz, frame_weights
 from firbeam.runtime.stages.overhead import overhead_beams
 
 
@@ -62,6 +62,27 @@ class Beams(NamedTuple):
         if self.rate_hz == own_hz:
             return {"beams": own_ms}
         return {"rate": 1000 * self.delay_samples / self.rate_hz - own_ms, "beams": own_ms}
+
+
+class FixedBeamsTables(NamedTuple):
+    filters: Complexes  # (beams, mics, bins)
+
+
+class FixedBeams(Stage):
+    """The designs' own weights, on mics that an earlier stage has changed."""
+
+    name, place, c_name = "beams", "beam", "beams"
+
+    def __init__(self, beams: Sequence[Beamformer], hz: Floats, channels: int) -> None:
+        self.tables = FixedBeamsTables(np.stack([frame_weights(b, hz).conj().T for b in beams]))
+        self.operations = 8 * channels * self.tables.filters[0].size
+
+    def update(self, frame: Frame) -> None:
+        heard = self.tables.filters[frame.chosen :][: frame.beams.shape[2]]
+        frame.beams[...] = np.einsum("cmb,sbm->sbc", heard, frame.mics)
+
+    def reset(self) -> None:
+        """It holds no audio."""
 
 
 def _aligned(beams: Sequence[Beamformer]) -> list[Beamformer]:

@@ -18,6 +18,7 @@ from firbeam.core.dsp.windows import sine
 from firbeam.runtime.convolution.methods import Samples
 
 HOP_S = FRAME_S / 2
+INTEGER_SCALE = 2.0**31  # the largest sample of any format
 
 _SPEECH_HZ = (200, 3600)
 
@@ -52,6 +53,7 @@ class Stage(ABC):
     c_name: str | None = None
     tables: Any = None
     operations = 0  # in a hop, counting each real multiplication and each addition
+    loudest = 1e5  # FB_LOUDEST: larger samples are clipped, so that its powers fit in float32
 
     @abstractmethod
     def update(self, frame: Frame) -> None:

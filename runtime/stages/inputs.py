@@ -3,23 +3,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firbeam.core.audio.pcm import silence_non_finite
 from firbeam.core.errors import InputError
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.processor import checked_block
 
 
 def joined(block: ArrayLike, playback: ArrayLike | None, mics: int, echo: int) -> Samples:
-    """Both in float32, with silence for any NaN, which the stages would remember for ever."""
+    """Both side by side, in float32."""
     audio = checked_block(np.asarray(block), mics)
     if echo:
         played = _checked_playback(playback, echo)
         check_frames("The playback", played, audio)
         audio = np.hstack([audio, played])
+    if audio.dtype == np.float32:
+        return audio
     with np.errstate(over="ignore"):
-        audio = audio.astype(np.float32, order="C")
-    silence_non_finite(audio)
-    return audio
+        return audio.astype(np.float32, order="C")
 
 
 def _checked_playback(playback: ArrayLike | None, channels: int) -> Samples:

@@ -11,6 +11,7 @@ hardly tell directions apart, the evidence of the high ones.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,23 @@ from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import spec_of
 from firbeam.core.dsp.covariance import TINY, at_unit_power, squared_norm, whitener
 from firbeam.core.dsp.decibels import from_db
-from firbeam.core.dsp.direction import SteeredPowers, matched_filters
+from firbeam.core.dsp.direction import matched_filters, steered_powers
+from firbeam.runtime.native.filters import by_group, triangle
 from firbeam.runtime.stages.directions import talker_directions
-from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_weights
+from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage, frame_weights
 
 _MEMORY_S = (0.018, 0.011)  # of the noise and the beam; longer would blur the onsets of speech
 _OVERSUBTRACTION = (0.4, 2.2)  # in a frame that is all talker, and in one that is all noise
 _LOADING = 2.0  # heavy, since in real rooms a mismatched talker costs more than whitening gains
 _MIC_NOISE = 0.003  # −25 dB: what mismatch leaves of any sound, where the array is too small
 _REACH_DEG = 10.0  # nobody stays exactly in the look direction
+
+
+class EstimatorTables(NamedTuple):
+    directions: int
+    whitener: Complexes
+    filters: Complexes
+    beam_per_residual: Floats
 
 
 class NoiseEstimator:
@@ -48,68 +57,88 @@ class NoiseEstimator:
             return np.asarray(np.vecdot(rows, rows @ noise).real.sum(axis=1))
 
         look = matched_filters(model, hz, spec_of(design).beam.look_direction, white)
-        self._beam_per_residual = passed(beam) / (passed(white) - passed(look))
         talkers = matched_filters(model, hz, talker_directions(design, bank, _REACH_DEG), white)
-        self._powers = SteeredPowers(white, talkers, beam)
-        self._talker = np.zeros(len(hz))
+        self._beam_per_residual = passed(beam) / (passed(white) - passed(look))
+        self._whitener, self._filters = white, np.concatenate([beam, talkers], axis=1)
+        self.directions = talkers.shape[1]
 
-    def estimate(self, spectra: Complexes, out: Floats) -> None:
-        """Write the noise's power to the first row of `out`, and the beam's to the second."""
-        whitened, talkers, beam = self._powers(spectra)
-        noise = np.add.reduce(whitened, axis=0, out=out[0])
-        noise -= talkers.max(axis=0, out=self._talker)
-        noise *= self._beam_per_residual
-        np.maximum(noise, TINY, out=noise)
-        np.add(beam[0], TINY, out[1])
+    @property
+    def tables(self) -> EstimatorTables:
+        whitener, filters = triangle(self._whitener), by_group(self._filters)
+        return EstimatorTables(self.directions, whitener, filters, self._beam_per_residual)
+
+    def estimate(self, spectra: Complexes) -> tuple[Floats, Floats]:
+        """The powers of the noise in the beam, and of the beam."""
+        whitened = steered_powers(self._whitener, spectra).sum(axis=1)
+        powers = steered_powers(self._filters, spectra)
+        beam, talker = powers[:, 0], powers[:, 1:].max(axis=1)
+        return np.maximum((whitened - talker) * self._beam_per_residual, 0), beam
+
+
+class PostFilterTables(NamedTuple):
+    estimators: list[EstimatorTables] | None
+    speech_first: int
+    speech_end: int
+    noise_step: float
+    beam_step: float
+    least_oversubtraction: float
+    most_oversubtraction: float
+    least_gain: float
 
 
 class PostFilter(Stage):
     """It has an estimator for each beam, or none after a beam that knows its own noise."""
 
-    name, place = "post-filter", "after"
+    name, place, c_name, loudest = "post-filter", "after", "post_filter", INTEGER_SCALE
+    tables: PostFilterTables
 
     def __init__(
         self,
         estimators: Sequence[NoiseEstimator],
         hz: Floats,
         speech: slice,
+        mics: int,
         channels: int,
         depth_db: float,
     ) -> None:
-        self._estimators, self._speech, self._floor = estimators, speech, float(from_db(-depth_db))
-        self._powers, self._smoothed = np.zeros((2, channels, 2, len(hz)))
-        self._steps = np.outer(1 - np.exp(-HOP_S / np.array(_MEMORY_S)), np.ones(len(hz)))
-        self._share, self._clipped = np.zeros((2, len(hz)))
-        # Complex, or NumPy would allocate a buffer to multiply by it.
-        self._gains = np.zeros((len(hz), channels), complex)
+        self._estimators = estimators
+        noise_step, beam_step = 1 - np.exp(-HOP_S / np.array(_MEMORY_S))
+        self.tables = PostFilterTables(
+            [each.tables for each in estimators] or None,
+            *speech.indices(len(hz))[:2],
+            noise_step,
+            beam_step,
+            *_OVERSUBTRACTION,
+            least_gain=float(from_db(-depth_db)),
+        )
+        rows = max(((mics + 1) // 2 + each.directions + 1 for each in estimators), default=0)
+        self.operations = channels * len(hz) * (rows * (8 * mics + 4) + 4 * mics + 25)
+        self._noise, self._beam = np.zeros((2, len(hz), channels))
 
     def update(self, frame: Frame) -> None:
-        for channel, powers in enumerate(self._powers):
-            if self._estimators:
-                self._estimators[frame.chosen + channel].estimate(frame.mics[0], powers)
-            else:
-                powers[0] = frame.beam_noise[:, channel] + TINY
-                powers[1] = np.abs(frame.beams[0, :, channel]) ** 2 + TINY
-            if frame.echo.any():
-                np.maximum(powers[0], _echo_share(frame) * powers[1], out=powers[0])
-            self._gains[:, channel] = self._gain(powers, self._smoothed[channel])
-        for beams in frame.beams:
-            beams *= self._gains
-        frame.beam_offsets *= self._floor  # never the talker, and a gain that varies would buzz
+        tables, (noise, beam) = self.tables, self._powers(frame)
+        noise = np.maximum(noise, _echo_share(frame)[:, None] * beam)
+        self._noise += tables.noise_step * (noise - self._noise)
+        self._beam += tables.beam_step * (beam - self._beam)
+
+        share = (self._noise + TINY) / (self._beam + TINY)
+        overall = np.minimum(share[tables.speech_first : tables.speech_end], 1).mean(axis=0)
+        least, most = tables.least_oversubtraction, tables.most_oversubtraction
+        k = least + (most - least) * overall
+        frame.beams *= np.maximum(1 - k * share, tables.least_gain)
+        frame.beam_offsets *= tables.least_gain  # never the talker, and a varying gain would buzz
 
     def reset(self) -> None:
-        self._smoothed.fill(0)
+        self._noise.fill(0)
+        self._beam.fill(0)
 
-    def _gain(self, powers: Floats, smoothed: Floats) -> Floats:
-        powers -= smoothed
-        powers *= self._steps
-        smoothed += powers
-
-        share = np.divide(smoothed[0], smoothed[1], self._share)
-        clipped = np.minimum(share, 1, out=self._clipped)[self._speech]
-        least, most = _OVERSUBTRACTION
-        share *= least + (most - least) * clipped.sum() / len(clipped)
-        return np.asarray(np.maximum(np.subtract(1, share, share), self._floor, out=share))
+    def _powers(self, frame: Frame) -> tuple[Floats, Floats]:
+        """Of the noise and of the beam, each (bins, channels)."""
+        if not self._estimators:
+            return frame.beam_noise, np.abs(frame.beams[0]) ** 2
+        heard = self._estimators[frame.chosen :][: len(frame.beam_offsets)]
+        noise, beam = np.stack([each.estimate(frame.mics[0]) for each in heard], axis=-1)
+        return noise, beam
 
 
 def _echo_share(frame: Frame) -> Floats:

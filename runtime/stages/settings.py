@@ -11,16 +11,20 @@ from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
 from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
-from firbeam.runtime.stages.beams import Beams
+from firbeam.runtime.stages.beams import Beams, FixedBeams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.echo import TAIL_MS, Echo
 from firbeam.runtime.stages.frame import HOP_S, Stage, frame_stft, speech_bins
 from firbeam.runtime.stages.level import Level
 from firbeam.runtime.stages.locator import Locator
+from firbeam.runtime.stages.plan import Plan
 from firbeam.runtime.stages.post_filter import NoiseEstimator, PostFilter
 from firbeam.runtime.stages.reporter import Reporter
 from firbeam.runtime.stages.speech import Speech
+
+# As users see them. Those that only listen run ahead of the beam.
+_ORDER = (Echo, Dereverb, AdaptiveBeams, FixedBeams, Choice, Speech, Reporter, PostFilter, Level)
 
 _MOST_DB = 60
 _LEVEL_DB = (-60, -6)  # any louder, and the limiter would do all the work
@@ -50,10 +54,24 @@ class StageSettings(NamedTuple):
         self._check_memory(beams.designs)
         return beams
 
-    def stages(self, beams: Beams) -> list[Stage]:
-        """Fresh ones, in the order of the chain."""
+    def plan(self, beams: Beams) -> Plan:
+        """With fresh stages."""
         with one_blas_thread():
-            return list(self._stages(beams))
+            stages = list(self._stages(beams))
+            return Plan.of(beams.running, stages, beams.hz, beams.channels, int(self.echo))
+
+    def added_samples(self, plan: Plan) -> dict[str, int]:
+        """The delay of each step after the beams. The first that needs the frame bears it."""
+        added: dict[str, int] = {}
+        frame = plan.frame_delay
+        for stage in sorted(plan.stages, key=lambda stage: _ORDER.index(type(stage))):
+            if stage.changes_frame and frame:
+                # An adaptive beam dereverberates in its own solve, so that may have no stage.
+                added[Dereverb.name if self.dereverb else stage.name], frame = frame, 0
+            if not isinstance(stage, FixedBeams | Speech | Level):
+                added.setdefault(stage.name, 0)
+        added |= {"gain": 0} if self.gain_db else {}
+        return added | {s.name: s.delay_samples for s in plan.stages if isinstance(s, Level)}
 
     def _stages(self, beams: Beams) -> Iterator[Stage]:
         bank, designs, running = beams
@@ -73,9 +91,14 @@ class StageSettings(NamedTuple):
             fixed = zip(designs, running, strict=True) if self.memory_s is None else ()
             estimators = [NoiseEstimator(*pair, beams.hz, bank) for pair in fixed]
             bins = speech_bins(designs[0], beams.hz)
-            yield PostFilter(estimators, beams.hz, bins, beams.channels, self.depth_db)
+            yield PostFilter(estimators, beams.hz, bins, beams.mics, beams.channels, self.depth_db)
         if self.level_db is not None:
             yield Level(speech, self.level_db, beams.channels, beams.rate_hz)
+
+    @property
+    def changes_audio(self) -> bool:
+        """Beyond what the taps do."""
+        return self._needs_looks or self.dereverb or self.echo > 0 or self.level_db is not None
 
     @property
     def _needs_looks(self) -> bool:

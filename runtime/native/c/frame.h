@@ -2,6 +2,8 @@
 #ifndef FB_FRAME_H
 #define FB_FRAME_H
 
+#include <math.h>
+
 #include "arena.h"
 #include "lanes.h"
 
@@ -10,6 +12,9 @@
 
 #define FB_TINY 1e-30F  /* a power far below any sound, which keeps ratios finite */
 #define FB_HOP_S 0.016F /* at every rate, or very nearly */
+
+/* Not for a NaN, an infinity, or what is as good as one. */
+FB_INLINE int fb_is_sample(float x) { return fabsf(x) <= 1e15F; }
 
 typedef struct {
     int rate_hz;
@@ -53,6 +58,8 @@ typedef struct fb_stage {
     void (*prepare)(void *state, float *input, int start, int count);
     /* Turn the FIR beams into the output's channels, in place in the first rows. */
     void (*mix)(void *state, float *beams, int start, int count);
+    /* Whether `mix` will read this beam in the present hop. The others are not computed. */
+    int (*mixes_beam)(const void *state, int beam);
     /* Work in place on the output. */
     void (*finish)(void *state, float *out, int start, int count);
     /* Go on, just after a reset, with what a stage of this kind has learned in another chain. */

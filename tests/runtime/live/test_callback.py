@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from c_stages import needs_c
 from support import allocations, convolve, lopsided
 from virtual_devices import noise
 
 from firbeam.runtime import Chain
 from firbeam.runtime.device_rate import at_rate
 from firbeam.runtime.live import ring
-from firbeam.runtime.live.callback import Callback, Crossfade
+from firbeam.runtime.live.callback import Crossfade
+from firbeam.runtime.live.native_callback import callback_for
 
 
 @pytest.fixture
@@ -19,7 +21,7 @@ def _small_ring(monkeypatch):
 @pytest.mark.usefixtures("_small_ring")
 def test_a_reader_gets_every_frame_as_the_ring_wraps_and_a_late_one_counts_its_loss():
     beam, audio = lopsided(2), noise(200_000, 2)
-    callback = Callback(Chain([beam]), [1, 2], input_channels=2, output_channels=0)
+    callback = callback_for(Chain([beam]), [1, 2], input_channels=2, output_channels=0)
     prompt, late = ring.Reader(callback.ring), ring.Reader(callback.ring)
     out = []
     for block in np.split(audio, np.cumsum([0, 1, 2, 7, 60_000, 5000, 60_000, 60_000])):
@@ -33,20 +35,21 @@ def test_a_reader_gets_every_frame_as_the_ring_wraps_and_a_late_one_counts_its_l
 def test_spare_output_channels_and_frames_are_silent_and_one_beam_fills_both_ears(count, columns):
     beams, audio = [lopsided(seed=seed) for seed in range(count)], noise(64, 7)
     out, expected = np.full((64, 4), np.nan, np.float32), np.zeros((64, 4))
-    assert not Callback(
+    assert not callback_for(
         Chain(beams), range(1, 8), input_channels=7, output_channels=out.shape[1], frames=50
     ).run(audio, out, False)
     expected[:50, : len(columns)] = np.transpose([convolve(beams[n], audio[:50]) for n in columns])
     np.testing.assert_allclose(out, expected, atol=1e-6)
 
 
+@needs_c
 def test_no_audio_buffer_is_allocated_even_to_fade_or_to_mend_a_nan():
     block, out, callbacks = noise(2048, 8), np.empty((2048, 2), np.float32), []
     block[5, 5] = np.nan
 
     def prepare():
         beams = [lopsided(7), lopsided(7, 30)]
-        callback = Callback(Chain(beams), range(7, 0, -1), input_channels=8, output_channels=2)
+        callback = callback_for(Chain(beams), range(7, 0, -1), input_channels=8, output_channels=2)
         callback.next_beams.append(Crossfade(Chain([lopsided(7, 300), lopsided(7, 2)])))
         callbacks.append(callback)
         return [lambda: callback.run(block, out, False)]

@@ -158,7 +158,8 @@ def test_losing_the_device_exits_within_3_seconds(jack_server, start, beam, tmp_
 @pytest.mark.slow
 def test_an_exception_in_the_callback_exits_within_3_seconds(jack_server, python, beam, tmp_path):
     script = """if True:
-        import itertools, sys, time
+        import itertools, os, sys, time
+        os.environ["FIRBEAM_NATIVE"] = "0"
         from firbeam.cli.main import main
         from firbeam.runtime import Processor
         process, calls = Processor._advance, itertools.count()

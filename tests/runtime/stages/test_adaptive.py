@@ -56,7 +56,7 @@ def level_changes_db(out, mics, span=LATE):
 
 
 def stage_of(chain):
-    return next(stage for stage in chain._path._stages if stage.name == "adapt")
+    return next(stage for stage in chain._plan.stages if stage.name == "adapt")
 
 
 def test_it_starts_as_the_design_a_frame_late(beam, parts):

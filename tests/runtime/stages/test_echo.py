@@ -9,7 +9,7 @@ from support import convolve, slow
 from takes import heard, hiss, voice
 
 from firbeam import Beamformer, Chain, InputError
-from firbeam.runtime.chain import echo_problem, inner_step, take_over
+from firbeam.runtime.chain import echo_problem, loop_of, take_over
 
 LOOK_DEG, SPEAKER_DEG = 130, 250
 FRAME = 256
@@ -217,7 +217,7 @@ def test_a_chain_that_takes_over_goes_on_cancelling(beam, take):
     old, new = Chain(beam, echo=1), Chain(beam, echo=1)
     old.process(take[0][:first], playback=take[1][:first])
     take_over(new, old)
-    was, now = (inner_step(chain)[0](block[first:][:2000])[50:] for chain in (old, new))
+    was, now = (loop_of(chain).advance(block[first:][:2000])[50:] for chain in (old, new))
     assert error_db(now, was) < -100
 
 

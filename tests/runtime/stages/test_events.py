@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 from plane_waves import MICS_M, RATE, beam_at, hum, talk
 from scipy.signal import resample_poly
-from support import allocations, convolve, lopsided
+from support import convolve, lopsided
 from takes import UNEVEN_M, heard, hiss, voice
 
 from firbeam.core import InputError
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain, Event
 from firbeam.runtime.chain import take_over
-from firbeam.runtime.live.callback import Callback, Crossfade
+from firbeam.runtime.live.callback import Crossfade
+from firbeam.runtime.live.native_callback import callback_for
 from firbeam.runtime.stages import reporter
 
 WALL_M = MICS_M[:, [0, 2, 1]]
@@ -230,25 +231,18 @@ def test_a_lock_goes_to_the_nearest_beam_and_a_reset_lets_go(bank, turns, look_d
     assert looks(chain) == [10, 130]
 
 
-def test_a_swap_keeps_the_lock_the_events_and_the_gain_and_allocates_no_audio(bank, turns):
+def test_a_swap_keeps_the_lock_the_events_and_the_gain(bank, turns):
     """The new bank is in another order, and the lock comes while the two are crossfaded."""
     audio = resample_poly(turns / 10, 6, 1).astype(np.float32)
-    blocks, outs, runs = np.split(audio, 250), np.zeros((250, 960, 2), np.float32), []
+    blocks, outs = np.split(audio, 250), np.zeros((250, 960, 2), np.float32)
     options = {"follow": True, "events": True, "agc": True, "sample_rate_hz": 48_000}
-
-    def prepare():
-        first, second = Chain(bank, **options), Chain(bank[::-1], **options)
-        callback = Callback(first, range(1, 6), input_channels=5, output_channels=2)
-        steps = [partial(callback.run, *pair, False) for pair in zip(blocks, outs, strict=True)]
-        runs.append((first, second))
-        for step in steps[:60]:
-            step()
-        first.lock()
-        callback.next_beams.append(Crossfade(second))
-        return steps[60:]
-
-    assert allocations(prepare) < 768 * 4  # one hop of one channel
-    plain, (first, second) = Chain(bank, **options), runs[-1]
+    plain, first, second = (Chain(beams, **options) for beams in (bank, bank, bank[::-1]))
+    callback = callback_for(first, range(1, 6), input_channels=5, output_channels=2)
+    for number, (block, out) in enumerate(zip(blocks, outs, strict=True)):
+        if number == 60:
+            first.lock()
+            callback.next_beams.append(Crossfade(second))
+        callback.run(block, out, False)
     expected = plain.process(audio).reshape(250, 960)
     assert outs[60:75, :, 0].std() == pytest.approx(expected[60:75].std(), rel=0.05)
     assert second.followed.look_deg == 130

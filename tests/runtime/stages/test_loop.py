@@ -10,6 +10,7 @@ from firbeam.runtime import Chain
 from firbeam.runtime.stages.echo import Echo
 from firbeam.runtime.stages.frame import Stage, frame_hz
 from firbeam.runtime.stages.loop import StageLoop
+from firbeam.runtime.stages.plan import Plan
 
 FRAME = 256
 MICS_M = np.array([[0.07, 0.01, 0], [0, 0.08, 0], [-0.06, 0.02, 0], [0.04, -0.05, 0]])
@@ -36,22 +37,27 @@ def speech():
     return (0.05 * heard(voice()[: 2 * RATE], MICS_M, 140) + hiss((2 * RATE, 4), -70)).astype("f4")
 
 
+def plan_of(beam, *stages):
+    return Plan.of([beam], stages, frame_hz(beam, RATE), 1)
+
+
 def loop_of(beam, *stages):
-    return StageLoop([beam], stages, frame_hz(beam, RATE), 1)
+    return StageLoop(plan_of(beam, *stages))
 
 
 def test_stages_in_every_place_share_one_frame_of_delay(bank, speech):
     def second_mic(frame):
         frame.beams[..., 0] = frame.mics[..., 1]
 
-    loop = loop_of(
+    plan = plan_of(
         bank[1],
         Step("after", lambda frame: np.multiply(frame.beams, 3, frame.beams)),
         Step("beam", second_mic),
         Step("before", lambda frame: np.multiply(frame.mics, [1, -2, 1, 1], frame.mics)),
     )
-    assert loop.delay_samples == FRAME
-    assert error_db(loop.advance(speech)[FRAME + 12 :, 0], -6 * speech[: -FRAME - 12, 1]) < -40
+    assert plan.frame_delay == FRAME
+    out = StageLoop(plan).advance(speech)
+    assert error_db(out[FRAME + 12 :, 0], -6 * speech[: -FRAME - 12, 1]) < -40
 
 
 def test_the_echo_stage_sees_the_playback_in_step_with_the_mics(bank, speech):

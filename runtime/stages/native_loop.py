@@ -1,0 +1,78 @@
+"""Run the beams and the stages in C, without the GIL. It stands in for a `StageLoop`."""
+
+from typing import Any, Self, cast
+
+import numpy as np
+
+from firbeam.runtime.convolution.methods import Samples
+from firbeam.runtime.native.library import chosen_library, ffi, library
+from firbeam.runtime.native.structs import as_struct, pointer_to
+from firbeam.runtime.stages.chain_tables import Link, chain_tables
+from firbeam.runtime.stages.choice import Choice
+from firbeam.runtime.stages.frame import Stage
+from firbeam.runtime.stages.loop import Kind
+from firbeam.runtime.stages.plan import Plan
+
+
+def can_run_in_c(plan: Plan) -> bool:
+    return bool(chosen_library()) and all(stage.c_name for stage in plan.stages)
+
+
+class NativeLoop:
+    """`state` is the `fb_chain`. It lasts as long as this does."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._lib = lib = library("chain.h", *(f"{stage.c_name}.h" for stage in plan.stages))
+        tables = chain_tables(plan)
+        links = [
+            Link(ffi.addressof(lib, f"fb_{name}_stage"), as_struct(f"fb_{name}_tables", record))
+            for name, record in tables.links
+        ]
+        self._tables = as_struct("fb_chain_tables", tables._replace(links=links))
+        self._memory = np.empty(lib.fb_chain_size(self._tables), np.uint8)
+        self.state = lib.fb_chain_init(
+            self._tables, ffi.from_buffer(self._memory), len(self._memory)
+        )
+        self._channels = plan.channels
+        self.can_trace = plan.has_filters and not any(
+            link.kind.prepare or link.kind.finish for link in links
+        )
+        self._stand_ins: dict[type[Stage], Any] = {
+            type(stage): stand_in
+            for stage, link in zip(plan.stages, links, strict=True)
+            if (stand_in := stage.in_c(lib.fb_chain_stage(self.state, link.kind)))
+        }
+
+    def stage(self, kind: type[Kind]) -> Kind | None:
+        """What answers for the stage of this kind: see `Stage.in_c`."""
+        return cast(Kind | None, self._stand_ins.get(kind))
+
+    def advance(self, block: Samples, side_chain: Samples | None = None) -> Samples:
+        block = np.ascontiguousarray(block, np.float32)
+        side = block if side_chain is None else np.ascontiguousarray(side_chain, np.float32)
+        out = np.empty((len(block), self._channels), np.float32)
+        self._lib.fb_chain_trace(self.state, *map(pointer_to, (block, side, out)), len(block))
+        self.collect()
+        return out
+
+    def collect(self) -> None:
+        """Fetch what the stages have noted, before they run out of room for it."""
+        for stand_in in self._stand_ins.values():
+            if hasattr(stand_in, "collect"):
+                stand_in.collect()
+
+    def reset(self) -> None:
+        self._lib.fb_chain_reset(self.state)
+        for stand_in in self._stand_ins.values():
+            stand_in.reset()
+
+    def take_over(self, old: Self) -> None:
+        self._lib.fb_chain_take_over(self.state, old.state)
+        self.inherit(old)
+
+    def inherit(self, old: Self) -> None:
+        """The part of taking over that is not in C: the lists and the locks."""
+        for kind, stand_in in self._stand_ins.items():
+            if (learned := old.stage(kind)) and hasattr(stand_in, "take_over"):
+                when = [self._lib.fb_chain_frame(old.state).time_s] if kind is Choice else []
+                stand_in.take_over(learned, *when)
