@@ -22,6 +22,9 @@ class BuildLibrary(build_ext):
             ext.extra_compile_args, ext.libraries = [*native["FLAGS"], "-g0"], ["m"]
         super().build_extension(ext)
 
+    def get_ext_filename(self, fullname: str) -> str:
+        return fullname.replace(".", os.sep) + native["library_suffix"]()
+
     def get_export_symbols(self, ext: Extension) -> list[str]:
         """Windows hides all that is not listed."""
         text = "".join(path.read_text("utf-8") for path in native["SOURCES"].glob("*.c"))
@@ -29,7 +32,7 @@ class BuildLibrary(build_ext):
 
 
 library = Extension(
-    f"firbeam.runtime.native.{native['library_name']()}",
+    f"firbeam.runtime.native.{native['STEM']}",
     sources("*.c"),
     depends=sources("*.h"),
     optional=True,
@@ -38,5 +41,5 @@ library = Extension(
 setup(
     ext_modules=[library],
     cmdclass={"build_ext": BuildLibrary},
-    options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": os.cpu_count()}},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -16,8 +16,7 @@ from pathlib import Path
 FOLDER = Path(__file__).resolve().parent
 SOURCES = FOLDER / "c"
 FLAGS = ["-std=c99", "-O2"]
-
-_PREFIX = "_library_"
+STEM = "_library"
 
 
 def with_headers(name: str) -> list[Path]:
@@ -27,14 +26,15 @@ def with_headers(name: str) -> list[Path]:
     return [*dict.fromkeys(each for header in included for each in with_headers(header)), path]
 
 
-def library_name() -> str:
-    """Without its suffix."""
-    return _PREFIX + _digest(sorted(SOURCES.glob("*.[ch]")))
+def library_suffix() -> str:
+    """With two dots in its name, no tool takes it for a module of Python's."""
+    return f".{_digest(sorted(SOURCES.glob('*.[ch]')))}.{'dll' if os.name == 'nt' else 'so'}"
 
 
 def built() -> Path | None:
     """The library of the sources as they are now."""
-    return next(FOLDER.glob(f"{library_name()}.*"), None)
+    library = FOLDER / (STEM + library_suffix())
+    return library if library.exists() else None
 
 
 def build(objects: Path) -> Path:
@@ -42,11 +42,11 @@ def build(objects: Path) -> Path:
     if library := built():
         return library
     objects.mkdir(parents=True, exist_ok=True)
-    library = FOLDER / f"{library_name()}.so"
+    library = FOLDER / (STEM + library_suffix())
     compiled = [_compiled(source, objects) for source in sorted(SOURCES.glob("*.c"))]
     linked = objects / f"{os.getpid()}.so"
     _run_compiler("-shared", *compiled, "-lm", "-o", linked)
-    for old in FOLDER.glob(f"{_PREFIX}*"):
+    for old in FOLDER.glob(f"{STEM}*"):
         old.unlink(missing_ok=True)
     return linked.replace(library)
 
