@@ -67,7 +67,11 @@ def design(
     ] = None,
     talker: Annotated[
         list[Path] | None,
-        option("WAV", "Learn from a recording of the talker, with some pauses. May be repeated."),
+        option(
+            "WAV",
+            "Learn from a recording of the talker, with some pauses; the array is then optional. "
+            "May be repeated.",
+        ),
     ] = None,
     noise: Annotated[
         list[Path] | None, option("WAV", "Learn from a recording of the noise. May be repeated.")
@@ -92,7 +96,7 @@ def design(
     ] = False,
     as_json: options.Json = False,
 ) -> None:
-    """Turn a spec, or just an array and a direction, into filter taps."""
+    """Turn a spec, an array and a direction, or just a recording into filter taps."""
     from firbeam.cli import inputs
     from firbeam.cli.verdict import print_verdict
     from firbeam.core.design_file import check_design_path
@@ -101,8 +105,10 @@ def design(
     from firbeam.design.preparation import prepare
     from firbeam.design.rivals import baselines
 
-    given = inputs.with_recordings(
-        inputs.spec_from(source, array, look_deg),
+    given = inputs.spec_from(
+        source,
+        array,
+        look_deg,
         talker=talker,
         noise=noise,
         channels=channels,

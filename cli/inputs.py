@@ -12,7 +12,7 @@ from firbeam.core.mic_array import array_presets
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show
 from firbeam.core.spec.spec import geometry_file, with_beam
-from firbeam.core.spec.tables import Beam
+from firbeam.core.spec.tables import Recordings
 
 
 def read_designs(paths: Sequence[Path]) -> tuple[list[Path], list[Beamformer]]:
@@ -23,10 +23,10 @@ def read_designs(paths: Sequence[Path]) -> tuple[list[Path], list[Beamformer]]:
     return [path for path, _ in found], [beam for _, beam in found]
 
 
-def load_spec(source: str) -> Spec:
+def load_spec(source: str, recordings: dict[str, Any] | None = None) -> Spec:
     """A spec file, or else the preset of that name."""
     if _is_a_file_name(source):
-        return Spec.load(source)
+        return Spec.load(source, recordings=recordings)
     from firbeam.design import preset
 
     try:
@@ -37,21 +37,29 @@ def load_spec(source: str) -> Spec:
         raise InputError(f"There is no file '{source}'. {error}") from None
 
 
-def spec_from(source: str | None, array: str | None, look_deg: float | None) -> Spec:
-    """A spec, or the defaults for an array. `look_deg` replaces the spec's own."""
+def spec_from(
+    source: str | None, array: str | None, look_deg: float | None, **options: Any
+) -> Spec:
+    """A spec, or the defaults for an array or for a talker recording alone.
+
+    `look_deg` replaces the spec's own, and each option that was given its key in `[recordings]`.
+    """
+    recordings = {key: value for key, value in options.items() if value}
+    talker = {"talker": recordings["talker"]} if "talker" in recordings else None
     if source is not None and array is None:
-        spec = load_spec(source)
-        return spec if look_deg is None else with_beam(spec, look_deg=look_deg)
-    if source is None and array is not None:
-        mics = Array.load(array) if _is_a_file_name(array) else Array.preset(array)
-        return Spec(array=mics, beam=Beam(look_deg=look_deg))
-    raise InputError("Give either a spec, or --array with --look-deg.")
+        spec = load_spec(source, talker)
+    elif source is None and array is not None:
+        spec = Spec(array=Array.load(array) if _is_a_file_name(array) else Array.preset(array))
+    elif source is None and talker:
+        spec = Spec(recordings=Recordings(**talker))
+    else:
+        raise InputError("Give either a spec, or --array with --look-deg, or --talker alone.")
+    if look_deg is not None:
+        spec = with_beam(spec, look_deg=look_deg)
+    return _with_recordings(spec, recordings) if recordings else spec
 
 
-def with_recordings(spec: Spec, **options: Any) -> Spec:
-    """Each option that was given replaces its key under `[recordings]`."""
-    if not (given := {key: value for key, value in options.items() if value}):
-        return spec
+def _with_recordings(spec: Spec, given: dict[str, Any]) -> Spec:
     spec = spec.replace(recordings=dict(spec.recordings or {}) | given)
     if not (spec.recordings and spec.recordings.files):
         raise InputError("--channels and --raw describe a recording. Give --talker or --noise too.")
@@ -83,7 +91,12 @@ def choices(given: Spec, used: Spec) -> list[str]:
     }
     keys = ", ".join(f"{key} = {value}" for key, value in chosen.items() if value)
     sentences = [f"Chose {keys}."] if keys else []
-    if given.beam.look_deg is None:
+    if used.is_blind:
+        sentences.append(
+            f"Learned the talker on {used.mics} mics with no positions, so the design knows no "
+            "directions."
+        )
+    elif given.beam.look_deg is None:
         height = f", elevation {beam.look_elevation_deg:g}°" if beam.look_elevation_deg else ""
         sentences.append(f"Found the talker at {beam.look_deg:g}°{height}.")
     return sentences

@@ -25,7 +25,8 @@ def print_figures(beamformer: Beamformer) -> None:
     print_table(*figure_table(spec, {mics: figures}))
     if check := beamformer.self_check:
         print()
-        print_table(*tables.self_check_table(check), title=tables.describe_self_check(check))
+        gains = tables.self_check_table(check, is_blind=spec.is_blind)
+        print_table(*gains, title=tables.describe_self_check(check))
 
 
 def figures_json(beamformer: Beamformer) -> dict[str, Any]:

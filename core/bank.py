@@ -11,6 +11,7 @@ from firbeam.core.aliases import FilePath, Floats, Range
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_folder, make_folder, whole_file
+from firbeam.core.mic_array import needs_positions
 
 MAX_BEAMS = 72
 _SAME_PLACE_M = 1e-4
@@ -112,7 +113,9 @@ def design_files(folder: FilePath) -> list[Path]:
     return [path for path in paths if path.suffix.lower() == ".json" and path.name[0] != "."]
 
 
-def check_bank(beams: Sequence[Beamformer], names: Sequence[str] = ()) -> None:
+def check_bank(
+    beams: Sequence[Beamformer], names: Sequence[str] = (), *, may_be_blind: bool = False
+) -> None:
     """Raise `InputError` unless each beam has a look direction, and all share mics and rate."""
     if not isinstance(beams, Sequence) or not beams:
         raise InputError("A bank is a list of one or more beamformers. load_bank reads a folder.")
@@ -120,7 +123,10 @@ def check_bank(beams: Sequence[Beamformer], names: Sequence[str] = ()) -> None:
     names = names or (numbered if len(beams) > 1 else ["This design"])
     first = beams[0]
     for name, beam in zip(names, beams, strict=True):
-        if beam.spec is None or beam.spec.beam.look_deg is None:
+        is_blind = beam.spec is not None and beam.spec.is_blind
+        if is_blind and not may_be_blind:
+            raise needs_positions(f"{name} has no look direction. A bank")
+        if beam.spec is None or (beam.spec.beam.look_deg is None and not is_blind):
             raise InputError(
                 f"{name} has no look direction, which banks and most stages need. "
                 'Make it with `firbeam design`, or add a "spec" with a look_deg to its file.'

@@ -20,7 +20,7 @@ from firbeam.core.analysis.self_check import SelfCheck
 from firbeam.core.design_file import REQUIRED_KEYS, read_design, write_design
 from firbeam.core.errors import InputError, warn
 from firbeam.core.files.schema import Model, Number, in_file
-from firbeam.core.mic_array import Array, SampleRate, number_table
+from firbeam.core.mic_array import Array, SampleRate, needs_positions, number_table
 from firbeam.core.sizes import check_size, middle_wavelength_m
 from firbeam.core.spec import Spec
 from firbeam.core.spec.values import SpeedOfSound
@@ -54,7 +54,7 @@ class Beamformer(Filters):
     taps : array_like, shape (mics, length)
         Each mic's filter.
     positions_m : array_like, shape (mics, 3), or None
-        In metres. None if only measured responses are known.
+        In metres. None if only measured responses or recordings are known.
     sample_rate_hz : int
         The rate that the filters run at.
     delay_samples : float
@@ -172,7 +172,7 @@ class Beamformer(Filters):
                 f"The spec is for {spec.mics} mics at {spec.sample_rate_hz} Hz, but the taps "
                 f"are for {self.mics} at {self.sample_rate_hz} Hz. Design again from that spec."
             )
-        if spec.responses or self.positions_m is None:
+        if spec.responses or spec.is_blind or self.positions_m is None:
             return
         moved_m = np.abs(spec.mic_array.positions_m - self.positions_m).max()
         if moved_m > 1e-4 or spec.speed_of_sound_m_s != self.speed_of_sound_m_s:
@@ -288,9 +288,10 @@ def measure(beamformer: Beamformer, spec: Spec | None = None) -> Figures:
     >>> firbeam.measure(beamformer, wider).missed[0].name
     'ripple'
     """
-    if spec and spec.array and (centred := spec.array.near_origin()) == beamformer.array:
-        spec = spec.replace(array=centred)  # as the designer did
     check_is_beamformer(beamformer)
+    placed = spec.array if spec and not spec.is_blind else None
+    if spec and placed and (centred := placed.near_origin()) == beamformer.array:
+        spec = spec.replace(array=centred)  # as the designer did
     return (replace(beamformer, spec=spec) if spec else beamformer).figures
 
 
@@ -318,9 +319,21 @@ def spec_of(beamformer: Beamformer) -> Spec:
     return beamformer.spec
 
 
+def has_directions(beamformer: Beamformer) -> bool:
+    """Whether it knows positions or measured responses."""
+    return not beamformer.spec.is_blind if beamformer.spec else beamformer.array.is_placed
+
+
+def check_has_directions(beamformer: Beamformer, what: str) -> None:
+    check_is_beamformer(beamformer)
+    if not has_directions(beamformer):
+        raise needs_positions(what)
+
+
 def summary(beamformer: Beamformer) -> str:
     """Its size and its method, as a title."""
     spec = beamformer.spec
     size = f"{beamformer.mics} mics × {beamformer.length} taps at {beamformer.sample_rate_hz} Hz"
     method = beamformer.baseline or (spec and f"least {spec.minimize}")
+    size += ", positions unknown" if spec and spec.is_blind else ""
     return f"{size}, {method.replace('group-delay', 'group-delay error')}" if method else size

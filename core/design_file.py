@@ -14,7 +14,7 @@ from firbeam.core.files.schema import Model, in_file, nearest
 from firbeam.core.files.text import read_json
 from firbeam.core.spec import Spec
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REQUIRED_KEYS = ("sample_rate_hz", "speed_of_sound_m_s", "positions_m", "taps", "delay_samples")
 
 
@@ -40,13 +40,15 @@ def read_design(path: FilePath) -> dict[str, Any]:
         spec = origin.spec and origin.spec.knowing(learned=origin.learned, measured=origin.measured)
         if spec and spec.responses and not spec.measured:
             raise InputError("'measured' is missing. Design again, or restore the file.")
+        if spec and spec.is_blind and not spec.learned:
+            raise InputError("'learned' is missing. Design again, or restore the file.")
         return {key: stored[key] for key in keys if key in stored} | {"spec": spec}
 
 
 def write_design(path: FilePath, required: dict[str, Any], spec: Spec | None, **more: Any) -> None:
     """Write the lowest version that holds it all, so that older releases read what they can."""
     check_design_path(path)
-    stored = {"format": "firbeam", "version": 1 if _fits_version_1(spec) else 2} | required
+    stored = {"format": "firbeam", "version": _lowest_version(spec)} | required
     stored |= {"spec": spec and spec.tables()} | more
     if spec:
         stored |= {"learned": _dumped(spec.learned), "measured": _dumped(spec.measured)}
@@ -56,6 +58,10 @@ def write_design(path: FilePath, required: dict[str, Any], spec: Spec | None, **
 
 def _dumped(table: Model | None) -> dict[str, Any] | None:
     return table.model_dump(mode="json", exclude_none=True) if table else None
+
+
+def _lowest_version(spec: Spec | None) -> int:
+    return 1 if _fits_version_1(spec) else 3 if spec and spec.is_blind else 2
 
 
 def _fits_version_1(spec: Spec | None) -> bool:

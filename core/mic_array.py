@@ -95,7 +95,7 @@ class Array:
 
     @classmethod
     def unplaced(cls, mics: int) -> Self:
-        """Mics that are known only by their measured responses."""
+        """Mics that are known only by their measured responses, or by a recording."""
         _check_count(mics)
         array = object.__new__(cls)
         vars(array).update(_positions_m=None, mics=mics, stream=None)
@@ -230,10 +230,7 @@ class Array:
     @property
     def positions_m(self) -> Floats:
         if self._positions_m is None:
-            raise InputError(
-                "This needs the mics' positions, and the design has none. Add them to its spec as "
-                "[array], and design again."
-            )
+            raise needs_positions("This")
         return self._positions_m
 
     @property
@@ -266,6 +263,13 @@ class Array:
     @property
     def _key(self) -> tuple[object, ...]:
         return self.mics, self.is_placed and tuple(self.positions_m.ravel()), self.stream
+
+
+def needs_positions(what: str) -> InputError:
+    return InputError(
+        f"{what} needs the mics' positions, and the design has none. Give them with --array, or "
+        "as [array] in its spec, and design again."
+    )
 
 
 def array_presets() -> dict[str, Any]:

@@ -12,6 +12,7 @@ from firbeam.core.bank_figures import look_delay_samples, look_level_db
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError, UnmetSpecError, warn
+from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
@@ -89,6 +90,8 @@ def design_bank(
 def _checked_looks(spec: Spec, looks_deg: Iterable[float]) -> list[float]:
     if not isinstance(spec, Spec):
         raise InputError("Give a Spec: Spec.load(path) reads a file, and preset(name) makes one.")
+    if spec.is_blind:
+        raise needs_positions("A bank")
     if spec.recordings and spec.recordings.talker:
         raise InputError(
             "A talker recording holds one direction, so it cannot be steered. Learn from noise "

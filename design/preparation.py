@@ -12,6 +12,7 @@ from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.sweep import sum_over_mics
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
+from firbeam.core.mic_array import Array
 from firbeam.core.spec import Spec
 from firbeam.core.spec.review import reviewed
 from firbeam.core.spec.spec import with_beam
@@ -20,7 +21,7 @@ from firbeam.design.lengths import taps_to_learn
 from firbeam.design.solve.workload import check_size
 from firbeam.measured.learning.held_back import HeldBack
 from firbeam.measured.learning.learn import learn
-from firbeam.measured.learning.takes import lowest_rate_hz
+from firbeam.measured.learning.takes import lowest_rate_hz, recorded_mics
 from firbeam.measured.responses.reading import check_covered, with_responses
 
 
@@ -64,6 +65,8 @@ def prepare(spec: Spec) -> Prepared:
         _ = spec.beam.look_azimuth_deg  # refuses a spec that has none
     held_back = None
     spec = _at_recorded_rate(reviewed(spec))
+    if spec.is_blind and spec.recordings and not spec.array:
+        spec = spec.replace(array=Array.unplaced(recorded_mics(spec.recordings)))
     with one_blas_thread():
         if must_read := spec.responses and not spec.measured:
             spec = with_responses(spec)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import response
 from firbeam.core.analysis.tables import directivity_name
-from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.beamformer import Beamformer, check_has_directions, spec_of
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
@@ -42,10 +42,11 @@ def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     if spec.tolerance:
         envelope_db = curves.passband_db(beamformer, hz, guaranteed=True)
         ax.fill_between(hz, *envelope_db, color="C0", alpha=0.15, label="Within tolerance")
-    if spec.beam.reach_deg > 1e-3:
+    if not spec.is_blind and spec.beam.reach_deg > 1e-3:
         ax.fill_between(hz, *nominal_db, color="C0", alpha=0.4, label="All angles")
-    look = response.response(beamformer, spec.acoustics.talker, hz, spec.beam.look_direction)
-    ax.plot(hz, to_db(look[:, 0]), color="C0", label="Look direction")
+    look = response.response(beamformer, spec.acoustics.talker, hz, spec.look_direction)
+    name = "The recorded talker" if spec.is_blind else "Look direction"
+    ax.plot(hz, to_db(look[:, 0]), color="C0", label=name)
     if spec.max_ripple_db:  # it limits the spread, at whatever level
         middle_db = (envelope_db[0].min() + envelope_db[1].max()) / 2
         for side in (-0.5, 0.5):
@@ -81,6 +82,7 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     >>> beamformer = firbeam.design(firbeam.preset("speech"))
     >>> firbeam.plot.stopbands(beamformer).figure.savefig("stopbands.png")
     """
+    check_has_directions(beamformer, "The gain by direction")
     spec, ax = spec_of(beamformer), axes_or_new(ax)
     hz = _frequencies(spec, drawing.whole_spectrum_hz(spec.band_hz, spec.sample_rate_hz))
     far = spec.acoustics.far.name if spec.acoustics.far.name != spec.acoustics.talker.name else ""
@@ -121,7 +123,7 @@ def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = N
     >>> firbeam.plot.wng(beamformer).figure.savefig("wng.png")
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
-    hz, look = _frequencies(spec), spec.beam.look_direction
+    hz, look = _frequencies(spec), spec.look_direction
     ax.plot(hz, response.wng_db(beamformer, spec.acoustics.talker, hz, look), label=label)
     ax.plot(hz, spec.beam.wng_floor_db(hz), **LIMIT_STYLE)
     return _finished(ax, spec, "White noise gain", has_legend=bool(label))
@@ -151,6 +153,7 @@ def directivity(
     >>> beamformer = firbeam.design(firbeam.preset("speech"))
     >>> firbeam.plot.directivity(beamformer).figure.savefig("directivity.png")
     """
+    check_has_directions(beamformer, "Directivity")
     spec, ax = spec_of(beamformer), axes_or_new(ax)
     hz, look = _frequencies(spec), spec.beam.look_direction
     ax.plot(hz, response.directivity_db(beamformer, spec.acoustics.talker, hz, look), label=label)

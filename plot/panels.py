@@ -18,6 +18,7 @@ from firbeam.plot.patterns import draw_beampattern, draw_polar, draw_sphere
 from firbeam.plot.views import View
 
 _COLUMNS = 3
+_BY_DIRECTION = by_frequency.stopbands, by_frequency.directivity
 
 
 class Panel(NamedTuple):
@@ -47,7 +48,9 @@ def recording_panels(beamformer: Beamformer) -> Iterator[Panel]:
 
 def pattern_panels(beamformer: Beamformer) -> Iterator[Panel]:
     """The talker's pattern, and then each other one that has a limit on it."""
-    spec, (talker, *others) = spec_of(beamformer), View.all_of(beamformer)
+    if (spec := spec_of(beamformer)).is_blind:
+        return
+    talker, *others = View.all_of(beamformer)
     level, upright = (Cut.of(beamformer, name) for name in ("azimuth", "elevation"))
     cuts = [level, upright] if _has_height(beamformer) else [level]
     for cut in cuts:
@@ -69,7 +72,13 @@ def pattern_panels(beamformer: Beamformer) -> Iterator[Panel]:
 def curve_panels(beamformer: Beamformer) -> Iterator[Panel]:
     gains = by_frequency.passbands, by_frequency.stopbands
     for draw in (*gains, by_frequency.group_delay, by_frequency.wng, by_frequency.directivity):
-        yield Panel(partial(draw, beamformer))
+        if is_drawn(draw, beamformer):
+            yield Panel(partial(draw, beamformer))
+
+
+def is_drawn(draw: Callable[..., Axes], beamformer: Beamformer) -> bool:
+    """Whether a report holds this plot. Some need directions."""
+    return not (spec_of(beamformer).is_blind and draw in _BY_DIRECTION)
 
 
 def _has_height(beamformer: Beamformer) -> bool:

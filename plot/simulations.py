@@ -51,7 +51,7 @@ def draw_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> Figure:
     for name, floors in sweeps.items():
         met = {each.floor_db: each.mismatch for each in floors if each.mismatch}
         yields = [100 * each.yield_share for each in met.values()]
-        means_db = [each.beamformer.figures.directivity_db for each in met.values()]
+        means_db = np.array([each.beamformer.figures.directivity_db for each in met.values()])
         axes.plot(yields, means_db, "o-", label=_plain(name))
         for floor_db, x, y in zip(met, yields, means_db, strict=True):
             axes.annotate(f"{floor_db:g} dB", (x, y), (6, 4), textcoords="offset points")

@@ -41,13 +41,15 @@ def gain_columns(name: str, gains: Sequence[BandGain | Score | None]) -> dict[st
     }
 
 
-def self_check_table(check: SelfCheck) -> Table:
+def self_check_table(check: SelfCheck, *, is_blind: bool = False) -> Table:
     gains = {
         "This design": check.learned,
         "Designed without recordings": check.unlearned,
         "Delay-and-sum": check.delay_and_sum,
         f"Mic {check.best_mic}, the best": check.learned.replace(gain_db=[0], level_db=[0]),
     }
+    if is_blind:
+        del gains["Designed without recordings"]
     return table({"": gains, **gain_columns("Held-back gain", list(gains.values()))})
 
 

@@ -12,7 +12,7 @@ from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import regions
 from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.response import in_chunks, response
-from firbeam.core.beamformer import Beamformer, check_is_beamformer, spec_of
+from firbeam.core.beamformer import Beamformer, check_has_directions, spec_of
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
@@ -31,7 +31,7 @@ class View:
     @classmethod
     def of(cls, beamformer: Beamformer, distance_m: float | None = None) -> Self:
         """The talker's, or that of other sources at a distance, which may be infinite."""
-        check_is_beamformer(beamformer)
+        check_has_directions(beamformer, "A pattern")
         spec, model = beamformer.spec, beamformer.acoustics
         if distance_m is None:
             return cls(beamformer, model.talker, spec.beam.distance_m if spec else None)

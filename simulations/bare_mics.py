@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from firbeam.core.beamformer import Beamformer
+from firbeam.core.beamformer import Beamformer, check_has_directions
 from firbeam.core.errors import warn
 from firbeam.core.mic_array import Array
 
 
 def on_bare_mics(beamformer: Beamformer) -> Beamformer:
     """The same taps, with a spec that judges them at the mics' positions in free air."""
+    check_has_directions(beamformer, "A simulation")
     if (spec := beamformer.spec) is None or beamformer.acoustics.is_free_field:
         return beamformer
     array = Array(beamformer.array.positions_m, stream=beamformer.array.stream)

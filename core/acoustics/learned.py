@@ -8,6 +8,7 @@ import numpy as np
 from firbeam.core.acoustics.corrected import Corrected
 from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation
+from firbeam.core.acoustics.unplaced import Unplaced
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.dsp.covariance import rms_over_mics
 from firbeam.core.dsp.fourier import FrequencyResponse, unit_phasors
@@ -48,6 +49,13 @@ class Learned(PackedModel):
         assert self.noise is not None
         white = _WHITE_NOISE * np.eye(self.noise.shape[1])
         return np.asarray(self._spectrum(self.noise, hz).conj() + white)
+
+    def unplaced(self) -> Unplaced:
+        """The talker's delays and each mic's polarity, which stand in for unknown positions."""
+        if self.talker is None or self.talker_delays_us is None:
+            raise InputError("'learned' has no talker, and there are no positions. Design again.")
+        polarity = np.where(self.talker[len(self.talker) // 2] < 0, -1.0, 1.0)
+        return Unplaced(1e-6 * self.talker_delays_us, polarity)
 
     def applied_to(self, model: Acoustics, look: Floats) -> Acoustics:
         """A model with its look direction, its noise or both replaced by what was learned."""

@@ -41,7 +41,8 @@ class Limit:
         Whether `required` is a least value.
     required, achieved : float
     hz, azimuth_deg, elevation_deg : float
-        Where it is tightest. The angles are None if it does not depend on direction.
+        Where it is tightest. The angles are None if it does not depend on direction, or if
+        the design knows none.
     model : str
         What said how the sound reaches the mics.
 
@@ -104,7 +105,7 @@ class Figures:
         The delay that the spec asks for, by which the output is aligned.
     directivity_db, directivity_over : float, str
         The mean over the band in linear frequency, and where its noise comes from: "sphere",
-        "ring" or "measured directions".
+        "ring" or "measured directions". None without positions or responses, as `peak_gain_db` is.
     octaves_hz, octave_directivity_db : tuple of float
         The octaves of 1 kHz that lie in the band, and the directivity at each.
     peak_gain_db, peak_noise_gain_db : float
@@ -128,14 +129,14 @@ class Figures:
     min_wng_db: float
     delay_samples: float
     delay_deviation_samples: float
-    directivity_db: float
-    peak_gain_db: float
+    directivity_db: float | None
+    peak_gain_db: float | None
     peak_noise_gain_db: float
     passband_error: float
     guaranteed_ripple_db: float | None
     guaranteed_attenuation_db: tuple[float, ...] | None
     limits: tuple[Limit, ...]
-    directivity_over: str = "sphere"
+    directivity_over: str | None = "sphere"
     loss_db: tuple[float, ...] = ()
     nominal_delay_samples: float | None = None
     octaves_hz: tuple[float, ...] = ()
@@ -163,7 +164,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     earliest, latest = search.delays()
     wng, wng_margin = search.wng()
     noise, noise_margin = search.noise_gain()
-    peak, octaves_hz = peak_gain(beamformer), _OCTAVES_HZ[within(_OCTAVES_HZ, spec.band_hz)]
+    peak = None if spec.is_blind else peak_gain(beamformer)
     error = search.most(partial(passband_error, beamformer, spec), regions.passband(spec))
 
     guaranteed = "guaranteed " if spec.tolerance else ""
@@ -187,7 +188,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     limits.append(wng_margin.shifted(floor_db).at_least("white noise gain", floor_db, talker))
     if math.isfinite(cap_db := spec.beam.max_gain_db):
         floor_db = float(spec.beam.wng_floor_db(noise_margin.point.hz)[0])
-        limits.append(peak.at_most("peak gain", cap_db, far))
+        limits += [peak.at_most("peak gain", cap_db, far)] if peak else []
         tightest = noise_margin.shifted(-floor_db)
         limit = tightest.at_most("peak noise gain", cap_db - floor_db, "taps alone")
         limits.append(replace(limit, azimuth_deg=None, elevation_deg=None))
@@ -202,18 +203,15 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         min_wng_db=wng.value,
         delay_samples=(earliest.value + latest.value) / 2,
         delay_deviation_samples=latest.value - earliest.value,
-        directivity_db=float(search.directivity_db(band_samples_hz(spec)).mean()),
-        peak_gain_db=peak.value,
+        peak_gain_db=peak.value if peak else None,
         peak_noise_gain_db=noise.value,
         passband_error=error.value,
         guaranteed_ripple_db=worst.ripple_db if spec.tolerance else None,
         guaranteed_attenuation_db=worst.attenuation_db if spec.tolerance else None,
         limits=tuple(limits),
         loss_db=tuple(found.value for found in nominal.loss),
-        directivity_over=spec.acoustics.far.diffuse_over,
         nominal_delay_samples=spec.delay_samples,
-        octaves_hz=tuple(octaves_hz.tolist()),
-        octave_directivity_db=tuple(search.directivity_db(hz).item() for hz in octaves_hz[:, None]),
+        **search.directivities(),
     )
 
 
@@ -252,7 +250,7 @@ def wanted_response(spec: Spec, hz: Floats) -> Complexes:
 
 def look_steering(spec: Spec, hz: Floats) -> Complexes:
     """Each mic's response to the talker, shape (frequencies, mics)."""
-    return spec.acoustics.talker.steering(hz, spec.beam.look_direction)[:, 0]
+    return spec.acoustics.talker.steering(hz, spec.look_direction)[:, 0]
 
 
 def passband_error(beamformer: Filters, spec: Spec, hz: Floats, directions: Floats) -> Floats:
@@ -282,8 +280,9 @@ class Extremum:
         return Extremum(-float(to_db(max(self.value, 0))), self.point)
 
     def at_most(self, name: str, required: float, model: str, *, unit: str = "dB") -> Limit:
-        hz, angles = float(self.point.hz[0]), angles_deg(self.point.directions[0])
-        return Limit(name, unit, False, required, self.value, hz, *angles, model)
+        hz, direction = float(self.point.hz[0]), self.point.directions[0]
+        azimuth_deg, elevation_deg = angles_deg(direction) if direction.any() else (None, None)
+        return Limit(name, unit, False, required, self.value, hz, azimuth_deg, elevation_deg, model)
 
     def at_least(self, name: str, required: float, model: str) -> Limit:
         return replace(self.at_most(name, required, model), is_floor=True)
@@ -347,9 +346,19 @@ class _Search:
             [leak.below_unity_db() for leak in leaks],
         )
 
-    def directivity_db(self, hz: Floats) -> Floats:
-        talker, look = self.spec.acoustics.talker, self.spec.beam.look_direction
-        return response.directivity_db(self.beamformer, talker, hz, look)
+    def directivities(self) -> dict[str, Any]:
+        """Those fields of `Figures`."""
+        spec = self.spec
+        if spec.is_blind:
+            return {"directivity_db": None, "directivity_over": None}
+        at = partial(response.directivity_db, self.beamformer, spec.acoustics.talker)
+        look, octaves_hz = spec.look_direction, _OCTAVES_HZ[within(_OCTAVES_HZ, spec.band_hz)]
+        return {
+            "directivity_db": float(at(band_samples_hz(spec), look).mean()),
+            "directivity_over": spec.acoustics.far.diffuse_over,
+            "octaves_hz": tuple(octaves_hz.tolist()),
+            "octave_directivity_db": tuple(at(hz, look).item() for hz in octaves_hz[:, None]),
+        }
 
     def delays(self) -> tuple[Extremum, Extremum]:
         delay = partial(response.group_delay_samples, self.beamformer, self.spec.acoustics.talker)
@@ -366,6 +375,6 @@ class _Search:
     def noise_gain(self) -> tuple[Extremum, Extremum]:
         """The highest noise gain, and the highest noise gain plus the WNG floor."""
         noise = partial(response.noise_gain_db, self.beamformer)
-        floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec.sample_rate_hz)
+        floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec)
         margin = self.most(lambda hz, _: noise(hz) + floor(hz)[:, None], region)
         return self.most(lambda hz, _: noise(hz), region), margin

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from firbeam.core.acoustics.propagation import Propagation, all_angles_deg, towards
+from firbeam.core.acoustics.unplaced import NO_AXES
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import as_range, unwrap
@@ -45,11 +46,15 @@ class Region:
 
 
 def passband(spec: Spec) -> Region:
+    if spec.is_blind:
+        return look(spec)
     beam = spec.beam
     return Region(spec.band_hz, unwrap(beam.sector_deg), as_range(beam.elevation_deg))
 
 
 def look(spec: Spec) -> Region:
+    if spec.is_blind:
+        return Region(spec.band_hz, axes=NO_AXES)
     beam = spec.beam
     return Region(spec.band_hz, as_range(beam.look_azimuth_deg), as_range(beam.look_elevation_deg))
 
@@ -65,14 +70,14 @@ def zone(spec: Spec, table: Zone) -> list[Region]:
     return [Region(hz, (0.0, 360.0), (90 - table.cone_deg[1], 90 - table.cone_deg[0]), axes)]
 
 
-def spectrum(sample_rate_hz: float) -> Region:
+def spectrum(spec: Spec) -> Region:
     """0 Hz to Nyquist, for what does not depend on direction."""
-    return Region((0.0, sample_rate_hz / 2))
+    return Region((0.0, spec.sample_rate_hz / 2), axes=NO_AXES if spec.is_blind else np.eye(3))
 
 
 def everywhere(field: Propagation, sample_rate_hz: float) -> Region:
     """0 Hz to Nyquist, from every direction that the array can tell apart."""
-    return Region(spectrum(sample_rate_hz).hz, *field.coverage)
+    return Region((0.0, sample_rate_hz / 2), *field.coverage)
 
 
 def even_steps(limits: Range, step: float, least: int) -> Floats:

@@ -79,13 +79,13 @@ def as_html(spec: Spec, figures: Figures) -> str:
 
 
 def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
-    def db(value: float, digits: int = 3) -> str:
-        return f"{cell(value, digits)} dB"
+    def db(value: float | None, digits: int = 3) -> str:
+        return "" if value is None else f"{cell(value, digits)} dB"
 
     delay_ms = 1000 * spec.delay_samples / spec.sample_rate_hz
     earliest, latest = delay_range_samples(figures.delay_samples, figures.delay_deviation_samples)
     octaves = zip(figures.octaves_hz, figures.octave_directivity_db, strict=True)
-    return {
+    labelled = {
         mean_directivity_name(spec): db(figures.directivity_db, 2),
         **{f"Directivity at {hz:g} Hz": db(each, 2) for hz, each in octaves},
         "Ripple": db(figures.ripple_db),
@@ -98,3 +98,4 @@ def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
         "Passband group delay": f"{cell(earliest)} to {cell(latest)} samples",
         "Delay deviation": f"{round(figures.delay_deviation_samples, 9):.3g} samples",
     }
+    return {label: text for label, text in labelled.items() if text}

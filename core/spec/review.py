@@ -19,7 +19,7 @@ def reviewed(spec: Spec) -> Spec:
             f"Every angle is under 7 degrees. Are these radians? firbeam takes degrees: "
             f"{largest:g} rad is {math.degrees(largest):.0f}."
         )
-    if spec.array is None or spec.responses:
+    if spec.array is None or spec.responses or spec.is_blind:
         return spec
     if doubt := size_warning(spec.array.positions_m, spec.wavelength_m):
         warn(doubt)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
@@ -17,7 +17,8 @@ from firbeam.core.acoustics.measured_field import MeasuredField
 from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation, SoundField
 from firbeam.core.acoustics.response_set import ResponseSet
-from firbeam.core.aliases import FilePath, Range
+from firbeam.core.acoustics.unplaced import TALKER
+from firbeam.core.aliases import FilePath, Floats, Range
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_output, write_text
 from firbeam.core.files.schema import AnyCase, Count, in_file
@@ -58,7 +59,7 @@ class Spec(Table):
     symmetry : {"auto", "none"}
         Whether to build in the symmetries that array and spec share, which is faster.
     array : Array
-        Optional with `responses`.
+        Optional with `responses`, or with a talker in `recordings`.
     beam : Beam
     passband, stopband : list of Passband, list of Stopband
     tolerance, recordings, responses, calibration : optional
@@ -92,14 +93,19 @@ class Spec(Table):
     _measured: ResponseSet | None = PrivateAttr(None)
 
     @classmethod
-    def load(cls, path: FilePath) -> Self:
-        """Read a TOML spec. The files that it names are looked for beside it."""
+    def load(cls, path: FilePath, *, recordings: dict[str, Any] | None = None) -> Self:
+        """Read a TOML spec. The files that it names are looked for beside it.
+
+        Each key of `recordings` replaces the file's own, so the file need not have an array.
+        """
         tables, folder = read_toml(path), Path(path).parent
         if file := geometry_file(path, tables):
             tables["array"]["file"] = str(file)
         with in_file(path):
+            if recordings and isinstance(own := tables.setdefault("recordings", {}), dict):
+                own |= recordings
             spec = cls(**tables)
-        return spec._with_files(lambda file: folder / file)
+        return spec._with_files(lambda file: folder / file, but=recordings or ())
 
     def save(self, path: FilePath) -> None:
         """Write a TOML spec, with the array as positions, and file names relative to it."""
@@ -167,7 +173,19 @@ class Spec(Table):
     @property
     def mic_array(self) -> Array:
         """`array`, or else the mics of the measured responses."""
+        if self.is_blind and not self.array:
+            raise _not_read("recordings")
         return self.array or Array.unplaced(self._response_set().mics)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether it has no positions and no responses, and so knows no direction."""
+        return not (self.responses or (self.array and self.array.is_placed))
+
+    @property
+    def look_direction(self) -> Floats:
+        """Where its acoustic model has the talker, shape (1, 3)."""
+        return TALKER if self.is_blind else self.beam.look_direction
 
     @property
     def length(self) -> int:
@@ -207,13 +225,17 @@ class Spec(Table):
         far: Propagation
         if self.responses:
             far = MeasuredField(self._response_set(), self.beam.look_direction, self.band_hz)
+        elif self.is_blind:
+            if self._learned is None:
+                raise _not_read("recordings")
+            far = self._learned.unplaced()
         else:
             far = SoundField(self.mic_array.positions_m, self.speed_of_sound_m_s)
         if errors := self.calibration:
             ringing_s = 2e-6 * max(map(abs, errors.delay_us or [0]))
             far = Corrected(far, errors.response, f"calibrated {far.name}", ringing_s)
         model = Acoustics.of(far, self.beam.distance_m)
-        return self._learned.applied_to(model, self.beam.look_direction) if self._learned else model
+        return self._learned.applied_to(model, self.look_direction) if self._learned else model
 
     @property
     def delay_samples(self) -> float:
@@ -262,10 +284,11 @@ class Spec(Table):
     def stop_elevation_deg(self, stopband: Stopband) -> Range:
         return self.zone_elevation_deg(stopband)
 
-    def _with_files(self, moved: Callable[[Path], Path]) -> Self:
+    def _with_files(self, moved: Callable[[Path], Path], but: Container[str] = ()) -> Self:
         spec = self
         if given := spec.recordings:
-            lists = {key: list(map(moved, getattr(given, key))) for key in ("talker", "noise")}
+            keys = [key for key in ("talker", "noise") if key not in but]
+            lists = {key: list(map(moved, getattr(given, key))) for key in keys}
             spec = spec.replace(recordings=given.replace(**lists))
         if spec.responses:
             spec = spec.replace(responses=spec.responses.replace(file=moved(spec.responses.file)))
@@ -273,9 +296,7 @@ class Spec(Table):
 
     def _response_set(self) -> ResponseSet:
         if self._measured is None:
-            raise InputError(
-                "The spec's responses have not been read. Pass it through design.complete."
-            )
+            raise _not_read("responses")
         return self._measured
 
     def _check_mic_counts(self) -> None:
@@ -307,6 +328,10 @@ class Spec(Table):
         return self
 
 
+def _not_read(what: str) -> InputError:
+    return InputError(f"The spec's {what} have not been read. Pass it through design.complete.")
+
+
 def _seen_from(folder: Path, file: Path) -> Path:
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve()))
@@ -328,8 +353,24 @@ def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
 
 
 def _check_mics_are_known(spec: Spec) -> None:
-    if not (spec.array or spec.responses):
-        raise ValueError("array is missing. Add it, or give measured [responses]")
+    is_heard = spec.is_blind and spec.recordings and spec.recordings.talker
+    if spec.array and not (spec.array.is_placed or is_heard):
+        raise ValueError(
+            "array: give exactly one of: mics with spacing_m; positions_m; preset; file. mics "
+            "alone will do only with a talker recording"
+        )
+    if spec.is_blind and not is_heard:
+        raise ValueError(
+            "array is missing. Add it, or give measured [responses] or a recording of the talker"
+        )
+    if spec.is_blind and spec.array and spec.array.mics == 1:
+        raise ValueError(
+            "One mic makes no beam. Give a recording of two or more, or one file for each"
+        )
+    if spec.is_blind and (key := next(_keys_of_places(spec), None)):
+        raise ValueError(
+            f"{key} needs the mics' positions, and there are none. Give an array, or leave it out"
+        )
     if spec.responses and _distances_m(spec):
         raise ValueError(
             "distance_m needs a free field, and [responses] fix the distance. Remove it"
@@ -339,6 +380,18 @@ def _check_mics_are_known(spec: Spec) -> None:
             "tolerance.position_m needs the positions of bare mics, and measured [responses] "
             "cannot be moved. Remove it, and widen phase_deg"
         )
+
+
+def _keys_of_places(spec: Spec) -> Iterator[str]:
+    beam = spec.beam
+    for key in ("look_deg", "passband_deg", "distance_m"):
+        if getattr(beam, key) is not None:
+            yield f"beam.{key}"
+    if beam.elevation_deg:
+        yield "beam.elevation_deg"
+    yield from map(_key, spec.zones)
+    if spec.tolerance and spec.tolerance.position_m:
+        yield "tolerance.position_m"
 
 
 def _check_bands(spec: Spec) -> None:
@@ -374,7 +427,7 @@ def _check_stopbands(spec: Spec) -> None:
 
 
 def _check_geometry(spec: Spec) -> None:
-    if spec.array is None:
+    if spec.array is None or spec.is_blind:
         return
     first, second = np.nonzero(np.triu(gaps_m(spec.array.positions_m) < 1e-6, k=1))
     if first.size:

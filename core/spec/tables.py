@@ -364,6 +364,8 @@ def _read_array(value: Any) -> Array | None:
     match table.model_dump(exclude={"stream"}, exclude_none=True):
         case {"mics": mics, "spacing_m": spacing_m, **rest} if not rest:
             array = Array.line(mics, spacing_m)
+        case {"mics": mics, **rest} if not rest and not table.stream:
+            return Array.unplaced(mics)
         case {"positions_m": positions_m, **rest} if not rest:
             array = Array(positions_m)
         case {"preset": name, **rest} if not rest:
@@ -379,6 +381,8 @@ def _write_array(array: Array | None) -> dict[str, Any] | None:
     """Always as positions, so that a design does not depend on a file or preset that may change."""
     if array is None:
         return None
+    if not array.is_placed:
+        return {"mics": array.mics}
     stream = {"stream": array.stream.model_dump()} if array.stream else {}
     return {"positions_m": array.positions_m.tolist(), **stream}
 

@@ -100,7 +100,7 @@ def with_taps(spec: Spec, taps: Floats) -> Beamformer:
     """The beamformer of a spec with these taps."""
     return Beamformer(
         taps=taps,
-        positions_m=spec.array.positions_m if spec.array else None,
+        positions_m=spec.array.positions_m if spec.array and not spec.is_blind else None,
         sample_rate_hz=spec.sample_rate_hz,
         speed_of_sound_m_s=spec.speed_of_sound_m_s,
         delay_samples=spec.delay_samples,

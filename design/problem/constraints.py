@@ -90,7 +90,9 @@ def attenuations(spec: Spec) -> list[Constraint]:
 
 
 def caps(spec: Spec) -> list[Constraint]:
-    return [GainCap(spec), NoiseGainCap(spec)] if math.isfinite(spec.beam.max_gain_db) else []
+    if math.isinf(spec.beam.max_gain_db):
+        return []
+    return [NoiseGainCap(spec)] if spec.is_blind else [GainCap(spec), NoiseGainCap(spec)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,7 +262,7 @@ class NoiseGainCap(Constraint):
     margin_db = 0.05
 
     def regions(self) -> list[Region]:
-        return [regions.spectrum(self.spec.sample_rate_hz)]
+        return [regions.spectrum(self.spec)]
 
     def excess_db(self, found: Solution, hz: Floats, directions: Floats) -> Floats:
         return _over_db(from_db(noise_gain_db(found.beamformer, hz)), self._ceiling(hz)[:, None])

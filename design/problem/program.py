@@ -101,11 +101,10 @@ class Program(ABC):
 
     def _passband_phase(self, points: Points) -> Complexes:
         """Flat when the objective asks for that; otherwise that of the middle of the array."""
-        spec, beam = self.spec, self.spec.beam
+        spec = self.spec
         if spec.minimize != "noise":
             return np.ones(len(points), dtype=complex)
-        middle = spec.acoustics.talker.middle_phase
-        look = beam.look_direction
+        middle, look = spec.acoustics.talker.middle_phase, spec.look_direction
         return (middle(points.hz, points.directions[:, None]) / middle(points.hz, look))[:, 0]
 
     @cached_property
@@ -120,7 +119,7 @@ class Program(ABC):
     @cached_property
     def _look_phases(self) -> Complexes:
         """Of each mic in the look direction, against the passband's: (frequencies, mics)."""
-        look = Points(self.hz, np.repeat(self.spec.beam.look_direction, len(self.hz), axis=0))
+        look = Points(self.hz, np.repeat(self.spec.look_direction, len(self.hz), axis=0))
         steering = look.steering(self.spec.acoustics.talker) / self._passband_phase(look)[:, None]
         return np.asarray(np.exp(1j * np.angle(steering)))
 

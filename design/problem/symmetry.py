@@ -65,6 +65,8 @@ def mic_order(source: Spec, target: Spec) -> Indices | None:
 
 def _mirrors(spec: Spec) -> Iterator[Indices]:
     """Each mic's image in the upright plane through the look direction, and in the horizon."""
+    if spec.is_blind:
+        return
     sideways, upward = towards(spec.beam.look_azimuth_deg + 90), towards(0, 90)
     for normal, side, up in ((sideways, -1, 1), (upward, 1, -1)):
         images = _images(spec, np.eye(3) - 2 * np.outer(normal, normal))

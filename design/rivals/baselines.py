@@ -101,7 +101,7 @@ def _squared_error(basis: Basis) -> Quadratic:
 def delay_and_sum(spec: Spec) -> Beamformer:
     """Align the mics and average them. Recordings set its level, and nothing else."""
     unlearned = spec.acoustics.far.at(spec.beam.distance_m)
-    return fitted(spec, lambda hz, _: unlearned.steering(hz, spec.beam.look_direction)[:, 0])
+    return fitted(spec, lambda hz, _: unlearned.steering(hz, spec.look_direction)[:, 0])
 
 
 def _superdirective(spec: Spec) -> Beamformer:

@@ -8,6 +8,7 @@ import numpy as np
 from firbeam.core.analysis.figures import band_samples_hz, look_steering
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.covariance import array_gain_db, robust_mvdr
+from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.diagnose.bounds import LeastNoise
@@ -61,6 +62,8 @@ def compare(beamformer: Beamformer) -> Comparison:
     'the flat passband across passband_deg'
     """
     spec, own_db = spec_of(beamformer), beamformer.figures.directivity_db
+    if own_db is None:
+        raise needs_positions("Directivity")
     hz, talker = band_samples_hz(spec), spec.acoustics.talker
     with one_blas_thread():
         look, diffuse = look_steering(spec, hz), talker.diffuse_coherence(hz)
@@ -71,23 +74,23 @@ def compare(beamformer: Beamformer) -> Comparison:
         # A learned beam aims at its own noise, and its self-check judges that.
         if own_db > summed_db - _BEHIND_DB or spec.acoustics.is_learned or beamformer.baseline:
             return Comparison(own_db, summed_db, best_db)
-        return Comparison(own_db, summed_db, best_db, *_costliest(beamformer))
+        return Comparison(own_db, summed_db, best_db, *_costliest(beamformer, own_db))
 
 
-def _costliest(beamformer: Beamformer) -> tuple[str, float]:
+def _costliest(beamformer: Beamformer, own_db: float) -> tuple[str, float]:
     spec, figures = spec_of(beamformer), beamformer.figures
 
     def bound_db(spec: Spec) -> float:
         """Never less than the design has, which may have found a better phase than the bound's."""
         found = LeastNoise.of(spec, limits(spec, gain=gain_range(figures)))
         is_feasible = found.slack_db < 0.05
-        return max(found.directivity_db if is_feasible else -np.inf, figures.directivity_db)
+        return max(found.directivity_db if is_feasible else -np.inf, own_db)
 
     whole_db = bound_db(spec)
     is_noise = spec.minimize == "noise"
     own = f"the length of {spec.length} taps" if is_noise else f'minimize = "{spec.minimize}"'
     gains_db = {name: bound_db(eased) - whole_db for name, eased in _without_each_limit(spec)}
-    gains_db[own] = whole_db - figures.directivity_db
+    gains_db[own] = whole_db - own_db
     name = max(gains_db, key=gains_db.__getitem__)
     return name, float(gains_db[name])
 

@@ -26,12 +26,8 @@ def self_checked(
         return held_back.gain(weights_of(beam, held_back.hz))
 
     spec = spec_of(beamformer)
-    plain, geometric = spec.replace(recordings=None), None
-    try:
-        with without_warnings(), suppress(UnmetSpecError, InputError):
-            geometric = design(plain)
-    except (KeyboardInterrupt, FirbeamError):
-        warn("The design without recordings was not finished, so the self-check leaves it out.")
+    plain = spec if spec.is_blind else spec.replace(recordings=None)
+    geometric = None if spec.is_blind else _if_found(design, plain)
     check = SelfCheck(
         held_back_s=held_back.seconds,
         best_mic=held_back.best_mic + 1,
@@ -51,6 +47,15 @@ def self_checked(
     checked = replace(beamformer, self_check=check)
     vars(checked)["figures"] = beamformer.figures  # the same taps, so spare a second measurement
     return checked
+
+
+def _if_found(design: Callable[[Spec], Beamformer], plain: Spec) -> Beamformer | None:
+    try:
+        with without_warnings(), suppress(UnmetSpecError, InputError):
+            return design(plain)
+    except (KeyboardInterrupt, FirbeamError):
+        warn("The design without recordings was not finished, so the self-check leaves it out.")
+    return None
 
 
 def _shortfall(check: SelfCheck) -> str:

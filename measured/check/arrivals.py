@@ -82,12 +82,19 @@ class Arrivals:
 
         `weights`, (frequencies, onsets), single out one source. Its polarity is taken as right.
         """
-        phasors, channels = spectra.phasors, spectra.values.shape[1]
+        return cls.of_phasors(spectra.hz, spectra.phasors, longest_s, weights)
+
+    @classmethod
+    def of_phasors(
+        cls, hz: Floats, phasors: Complexes, longest_s: float, weights: NDArray[Any] | None = None
+    ) -> Self:
+        """The same from any bins at unit size: (frequencies, channels, frames)."""
+        channels = phasors.shape[1]
         references = np.unique(np.linspace(0, channels - 1, _MOST_REFERENCES).round().astype(int))
         shares = np.ones_like(phasors[:, 0].real) if weights is None else weights
         weighted = phasors[:, references].conj() * (shares / max(shares.sum(), 1e-30))[:, None]
-        step_hz = spectra.hz[1] - spectra.hz[0]
-        size, first = 2 ** round(-np.log2(step_hz * _LAG_STEP_S)), round(spectra.hz[0] / step_hz)
+        step_hz = hz[1] - hz[0]
+        size, first = 2 ** round(-np.log2(step_hz * _LAG_STEP_S)), round(hz[0] / step_hz)
         reach = longest_s * size * step_hz
         lags, peaks = np.empty((2, 2, channels, len(references)))
         for index in range(len(references)):

@@ -77,7 +77,7 @@ def summed_up(spec: Spec, length: int) -> tuple[Spec, Covariances]:
         return spec, Covariances(hz, frame_s, noise=_noise(spec, hz, noise, np.inf))
 
     floor = np.minimum(take.floor, noise.floor) if noise else take.floor
-    found, shares = sorted_bins(spec, hz, take, floor)
+    found, shares = sorted_bins(spec, hz, take, floor, noise)
     usual = np.quantile(take.powers * shares.talker, _USUAL, axis=0)
     most, most_noise = (np.maximum(each * usual, _PEAKS * floor) for each in (1, _LOUDEST_NOISE))
     is_pause = shares.activity <= np.quantile(shares.activity, _PAUSES)
@@ -131,7 +131,7 @@ def _noise(spec: Spec, hz: Floats, noise: Excerpt, most: Floats | float) -> Fold
 
 
 def _warn_of_noise_ahead(spec: Spec, noise: Excerpt) -> None:
-    beam = f"beam at {spec.beam.look_azimuth_deg:g}°"
+    beam = "beam" if spec.is_blind else f"beam at {spec.beam.look_azimuth_deg:g}°"
     warn(
         f"The {beam} points at the recorded noise, so it cannot reject it, and may cancel its "
         "talker in trying. Move the noise or the array, or design this beam without the recording."

@@ -41,9 +41,10 @@ def learn(spec: Spec) -> tuple[Spec, HeldBack]:
     estimator = _Estimator(spec, heard, np.zeros(len(heard.hz), bool))
     spans = estimator.best_spans()
     if (is_unhelpful := estimator.unhelpful_bands(*spans)).any():
+        model = spec.acoustics.far.name if spec.is_blind else "geometry"
         warn(
             f"Learning did not help at {named_bands(estimator.bands_hz.tolist(), is_unhelpful)}, "
-            "so the beam follows the geometry there. A longer recording may cure that."
+            f"so the beam follows the {model} there. A longer recording may cure that."
         )
         is_modelled = is_unhelpful @ band_sums(heard.hz, estimator.bands_hz) > 0
         estimator = replace(estimator, is_modelled=is_modelled)
@@ -167,5 +168,5 @@ class _Estimator:
     @cached_property
     def _modelled_look(self) -> Complexes:
         heard = self.heard
-        direction = self.spec.beam.look_direction if heard.direction is None else heard.direction
+        direction = self.spec.look_direction if heard.direction is None else heard.direction
         return self.spec.acoustics.talker.steering(heard.hz, direction)[:, 0]

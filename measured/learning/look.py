@@ -1,7 +1,8 @@
 """Find the talker in a recording, and hold that against the spec's look direction."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ NEAR_LOOK_DEG = 20
 _REFINED_DEG = 10
 _BAND_HZ = (300, 4000)  # where speech is strong, and few arrays alias
 _FREQUENCIES = 48
+_EVERYWHERE = towards(np.arange(0, 360, 4.0)[:, None], (-40, 0, 30, 55)).reshape(-1, 3)
 _CLEARLY_BETTER = 0.05  # of the range of fits; less than this, a small array cannot resolve
 _MUCH_WEAKER = 0.1  # in power
 _LEAST_FIT = 0.2  # a talker 2 m away in a live room reaches 0.5
@@ -98,18 +100,16 @@ class _Bearings:
 
 
 class Found(NamedTuple):
-    """Directions have the shape (count, 3)."""
-
-    spec: Spec  # with `look_deg` filled in or checked
-    talker: Floats
-    others: Floats
+    spec: Spec  # with `look_deg` filled in or checked, or else with the talker's delays
+    talker: Floats  # its direction, shape (1, 3)
+    others: Callable[[Floats], Complexes]  # from hz to their steering: (bins, sources, mics)
     is_others: Flags  # the frames that the other sources rule
 
 
 def found_look(spec: Spec, hz: Floats, spectra: Complexes, is_onset: Flags) -> Found:
     """The source at the spec's look direction, or without one the strongest."""
-    bins = bins_in(hz, _BAND_HZ, (hz[1], hz[-1]), least=8)
-    sources = find_sources(spec.acoustics.talker, hz[bins], spectra[:, bins], is_onset[:, bins])
+    bins, model = voice_bins(hz), spec.acoustics.talker
+    sources = find_sources(model, _EVERYWHERE, hz[bins], spectra[:, bins], is_onset[:, bins])
     bearings = [_Bearings.of(spec, hz[bins], source) for source in sources]
     talker = bearings[0] if spec.beam.look_deg is None else _nearest_look(bearings)
     if spec.mics > 1 and (talker or bearings[0]).fit.max() < _LEAST_FIT:
@@ -135,7 +135,8 @@ def found_look(spec: Spec, hz: Floats, spectra: Complexes, is_onset: Flags) -> F
             )
     directions = np.reshape([each.direction(each.refined) for each in others], (-1, 3))
     is_others = np.any([np.zeros(len(spectra)), *(each.source.frames for each in others)], axis=0)
-    return Found(spec, talker.direction(talker.near_look), directions, np.asarray(is_others))
+    steering = partial(model.steering, directions=directions)
+    return Found(spec, talker.direction(talker.near_look), steering, np.asarray(is_others))
 
 
 def _nearest_look(bearings: list[_Bearings]) -> _Bearings | None:
@@ -151,7 +152,7 @@ def talker_share(spec: Spec, hz: Floats, covariance: Complexes) -> float:
     It is what a robust beam cannot remove, beyond what it cannot remove of diffuse or white noise.
     """
     bins, field = _direction_bins(hz), spec.acoustics.talker
-    look = field.steering(hz[bins], spec.beam.look_direction)[:, 0]
+    look = field.steering(hz[bins], spec.look_direction)[:, 0]
     floor_db = np.full(len(bins), 10 * np.log10(spec.mics) - 2)
     left, diffuse = (
         output_power(robust_mvdr(look, each, floor_db), each)
@@ -161,9 +162,13 @@ def talker_share(spec: Spec, hz: Floats, covariance: Complexes) -> float:
     return float(np.mean((left - usual).clip(0) / (1 - usual).clip(0.2)))
 
 
+def voice_bins(hz: Floats) -> slice:
+    return bins_in(hz, _BAND_HZ, (hz[1], hz[-1]), least=8)
+
+
 def _direction_bins(hz: Floats) -> Indices:
     """A few dozen frequencies at which to judge a voice's direction."""
-    inside = np.arange(len(hz))[bins_in(hz, _BAND_HZ, (hz[1], hz[-1]), least=8)]
+    inside = np.arange(len(hz))[voice_bins(hz)]
     return inside[:: -(-len(inside) // _FREQUENCIES)]
 
 

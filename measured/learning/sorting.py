@@ -22,6 +22,7 @@ from firbeam.core.dsp.covariance import (
 from firbeam.core.dsp.hindsight import onsets, talker_masks
 from firbeam.core.dsp.talker import ExpectedTalker
 from firbeam.core.spec import Spec
+from firbeam.measured.learning.blind import found_delays
 from firbeam.measured.learning.estimates import talker_response
 from firbeam.measured.learning.excerpt import Excerpt
 from firbeam.measured.learning.look import Found, found_look
@@ -49,12 +50,17 @@ class Sorted(NamedTuple):
     activity: Floats  # (frames,): the talker's share of each
 
 
-def sorted_bins(spec: Spec, hz: Floats, take: Excerpt, floor: Floats) -> tuple[Found, Sorted]:
-    """`floor` is the power of the steady noise in each bin."""
+def sorted_bins(
+    spec: Spec, hz: Floats, take: Excerpt, floor: Floats, noise: Excerpt | None
+) -> tuple[Found, Sorted]:
+    """`floor` is the power of the steady noise in each bin, and `noise` any recording of it."""
     levels = _Levels.of(take, floor)
-    found = found_look(
-        spec, hz[_UNPADDED], take.spectra[:, _UNPADDED], levels.is_onset[:, _UNPADDED]
-    )
+    unpadded = hz[_UNPADDED], take.spectra[:, _UNPADDED], levels.is_onset[:, _UNPADDED]
+    if spec.is_blind:
+        heard = noise.summed(np.ones_like(noise.powers))[_UNPADDED] if noise else None
+        found = found_delays(spec, *unpadded, heard)
+    else:
+        found = found_look(spec, *unpadded)
     masks = _masks(found, hz, take, levels)
     sure = masks**4 * ~levels.is_quiet
     is_plain = _is_plainly_talker(found, hz, take.spectra)
@@ -115,8 +121,8 @@ def _expected_rest(found: Found, hz: Floats, steady: Complexes) -> Complexes:
     """Diffuse sound, the `steady` noise and the other sources."""
     model, hz = found.spec.acoustics.talker, hz[_UNPADDED]
     noise = at_unit_power(model.diffuse_coherence(hz).astype(complex)) + steady[_UNPADDED]
-    if len(found.others):
-        noise += at_unit_power(summed_outer(model.steering(hz, found.others).swapaxes(0, 1)))
+    if (others := found.others(hz)).size:
+        noise += at_unit_power(summed_outer(others.swapaxes(0, 1)))
     return at_unit_power(noise)
 
 
@@ -126,7 +132,7 @@ def _is_plainly_talker(found: Found, hz: Floats, spectra: Complexes) -> Flags:
     look = model.steering(hz, found.talker)[:, 0]
     weights = look / np.sqrt(squared_norm(look) + 1e-12)[:, None]
     rivals = [model.diffuse_coherence(hz).astype(complex)]
-    rivals += [outer(model.steering(hz, each[None])[:, 0]) for each in found.others]
+    rivals += [outer(each) for each in found.others(hz).swapaxes(0, 1)]
     passed = np.max([output_power(weights, at_unit_power(each)) for each in rivals], axis=0)
     least = np.maximum(_PLAIN_SHARE, _PLAIN_LEAD * passed / found.spec.mics)
     beam = np.vecdot(weights.astype(spectra.dtype), spectra)

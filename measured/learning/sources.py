@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firbeam.core.acoustics.propagation import Propagation, towards
 from firbeam.core.aliases import Complexes, Flags, Floats
 from firbeam.core.dsp.covariance import TINY, mean_power, squared_norm, summed_outer, whitener
-from firbeam.core.dsp.direction import matched_filters
+from firbeam.core.dsp.direction import AcousticModel, matched_filters
 
-_AZIMUTHS_DEG, _ELEVATIONS_DEG = np.arange(0, 360, 4.0), (-40, 0, 30, 55)
 _LOADING = 0.3
 _VOTES_FROM, _BELONGS_FROM = 0.75, 0.5  # a direction's fit to a frame, beside the best one's
 _LEAST_SHARE = 0.07  # of all frames' evidence
@@ -31,7 +29,7 @@ class Source(NamedTuple):
 
 
 def find_sources(
-    model: Propagation, hz: Floats, spectra: Complexes, is_onset: Flags
+    model: AcousticModel, directions: Floats, hz: Floats, spectra: Complexes, is_onset: Flags
 ) -> list[Source]:
     """At least one, the strongest first. `spectra` and `is_onset` are for the bins at `hz`."""
     spectra = spectra.astype(complex)
@@ -44,7 +42,7 @@ def find_sources(
         return Source(frames, covariance, loudness @ frames)
 
     found: list[tuple[Source, Complexes]] = []
-    for frames, direction in _groups(model, hz, spectra, is_onset):
+    for frames, direction in _groups(model, directions, hz, spectra, is_onset):
         new = source(frames), model.steering(hz, direction)[:, 0]
         same = next((n for n, old in enumerate(found) if _are_one(*old, *new)), None)
         if same is None:
@@ -56,10 +54,9 @@ def find_sources(
 
 
 def _groups(
-    model: Propagation, hz: Floats, spectra: Complexes, is_onset: Flags
+    model: AcousticModel, directions: Floats, hz: Floats, spectra: Complexes, is_onset: Flags
 ) -> Iterator[tuple[Flags, Floats]]:
     """The frames that agree best on a direction, then those among the rest, and so on."""
-    directions = towards(_AZIMUTHS_DEG[:, None], _ELEVATIONS_DEG).reshape(-1, 3)
     fits = np.zeros((len(spectra), len(directions)))
     for at_hz, heard, frames in zip(hz[:, None], spectra.swapaxes(0, 1), is_onset.T, strict=True):
         white, phases = whitener(model.diffuse_coherence(at_hz), _LOADING), np.sign(heard[frames])

@@ -112,6 +112,25 @@ def lowest_rate_hz(table: Recordings) -> int | None:
     return min(rates_hz, default=None)
 
 
+def recorded_mics(table: Recordings) -> int:
+    """How many mics the talker's files hold, where no array says so.
+
+    Files of one size are each a take. Mono files, or those of several sizes, are side by side.
+    """
+    if table.channels:
+        return len(table.channels)
+    if table.raw and (table.raw_channels or len(table.talker) > 1):
+        counts = [table.raw_channels or 1] * len(table.talker)
+    elif table.raw or any(map(_is_pipe, table.talker)):
+        raise InputError(
+            "With no array, the mics in piped or raw audio cannot be counted first. "
+            + ("Give --raw-channels." if table.raw else "Give --channels, as in 1-4.")
+        )
+    else:
+        counts = [_channel_count(each, None) for each in table.talker]
+    return counts[0] if min(counts) == max(counts) > 1 else sum(counts)
+
+
 def _runs(counts: list[int], table: Recordings, array: Array) -> Iterator[list[int]]:
     """The indices of the files of each take, given how many channels each file has."""
     needed = max(table.channels) if table.channels else array.mics
@@ -133,6 +152,10 @@ def _channel_count(source: Path | AudioArray, raw: PcmFormat | None) -> int:
         return audio.channels
 
 
+def _is_pipe(source: Path | AudioArray) -> bool:
+    return isinstance(source, Path) and (str(source) == STANDARD_STREAM or source.is_fifo())
+
+
 def _rereadable(path: Path | AudioArray, stack: ExitStack) -> Path | AudioArray:
     """A pipe can be read only once, so it goes to a scratch file that lasts as long as `stack`."""
     if isinstance(path, Path) and path.match("<*array*>"):
@@ -140,7 +163,7 @@ def _rereadable(path: Path | AudioArray, stack: ExitStack) -> Path | AudioArray:
             f"This design was learned from {path.name[1:-1]}, and its file holds no audio. To "
             "learn again, give the recordings again."
         )
-    if isinstance(path, AudioArray) or not (str(path) == STANDARD_STREAM or path.is_fifo()):
+    if not _is_pipe(path):
         return path
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
     with open_source(str(path)) as pipe, scratch.open("wb") as copy:

@@ -15,7 +15,14 @@ from firbeam.core.files.output import write_text
 from firbeam.plot import by_frequency, tables
 from firbeam.plot.drawing import save_figure
 from firbeam.plot.pages.rendering import clip_url, is_page, picture_url, render
-from firbeam.plot.panels import Panel, curve_panels, draw_report, pattern_panels, recording_panels
+from firbeam.plot.panels import (
+    Panel,
+    curve_panels,
+    draw_report,
+    is_drawn,
+    pattern_panels,
+    recording_panels,
+)
 
 
 def save_report(
@@ -71,7 +78,8 @@ def _comparison_panels(beamformer: Beamformer, rival: Beamformer) -> list[Panel]
         draw(beamformer, ax, label="This design")
         draw(rival, ax, label="Delay-and-sum")
 
-    return [Panel(partial(both, draw)) for draw in (by_frequency.directivity, by_frequency.wng)]
+    draws = by_frequency.directivity, by_frequency.wng
+    return [Panel(partial(both, draw)) for draw in draws if is_drawn(draw, beamformer)]
 
 
 def _self_check(beamformer: Beamformer) -> dict[str, Any] | None:
@@ -79,7 +87,7 @@ def _self_check(beamformer: Beamformer) -> dict[str, Any] | None:
         return None
     return {
         "text": tables.describe_self_check(check),
-        "table": tables.self_check_table(check),
+        "table": tables.self_check_table(check, is_blind=spec_of(beamformer).is_blind),
         "plots": _pictures(recording_panels(beamformer)),
     }
 

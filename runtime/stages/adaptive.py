@@ -50,10 +50,11 @@ class _Start:
         cls, design: Beamformer, running: Beamformer, hz: Floats, bank: Sequence[Beamformer]
     ) -> Self:
         beam, model = spec_of(design).beam, design.acoustics.talker
-        look = model.steering(hz, beam.look_direction)[:, 0] + 1e-9
+        direction = spec_of(design).look_direction
+        look = model.steering(hz, direction)[:, 0] + 1e-9
         near = talker_directions(design, bank, _REACH_DEG)
         above = directions_above(design, _ABOVE_DEG, _REACH_DEG)
-        talker = ExpectedTalker.of(model, hz, beam.look_direction, np.vstack([near, above]))
+        talker = ExpectedTalker.of(model, hz, direction, np.vstack([near, above]))
         weights, level = frame_weights(running, hz), rms_over_mics(look)
         floor = (from_db(beam.wng_floor_db(hz)) / level[:, 0]) ** 2
         return cls(weights, talker, np.vecdot(weights, talker.response), floor)

@@ -19,7 +19,9 @@ _STEP_DEG, _MOST_STEPS = 15, 6
 
 def talker_directions(beam: Beamformer, bank: Sequence[Beamformer], reach_deg: float) -> Floats:
     """All over its passband and its sector of a `bank`, and at least `reach_deg` to each side."""
-    wanted = spec_of(beam).beam
+    if (spec := spec_of(beam)).is_blind:
+        return spec.look_direction
+    wanted = spec.beam
     sectors_deg = unwrap(wanted.sector_deg), sector_deg(beam, bank)
     azimuth_deg = _across(wanted.look_azimuth_deg, reach_deg, *sectors_deg)
     elevation_deg = _across(wanted.look_elevation_deg, reach_deg, as_range(wanted.elevation_deg))
@@ -28,7 +30,8 @@ def talker_directions(beam: Beamformer, bank: Sequence[Beamformer], reach_deg: f
 
 def directions_above(beam: Beamformer, elevations_deg: ArrayLike, reach_deg: float = 0) -> Floats:
     """Those over a level beam that are in no stopband. Mouths are mostly above the array."""
-    spec = spec_of(beam)
+    if (spec := spec_of(beam)).is_blind:
+        return np.empty((0, 3))
     azimuth_deg = spec.beam.look_azimuth_deg + np.unique([-reach_deg, 0, reach_deg])
     above = towards(azimuth_deg[:, None], elevations_deg).reshape(-1, 3)
     for region in (each for table in spec.stopband for each in regions.zone(spec, table)):

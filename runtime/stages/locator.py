@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firbeam.core.acoustics.propagation import Coverage, towards
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.beamformer import Beamformer
+from firbeam.core.beamformer import Beamformer, has_directions
 from firbeam.core.dsp.covariance import TINY, whitener
 from firbeam.core.dsp.direction import matched_filters
 from firbeam.runtime.stages.votes import LOADING, Votes
@@ -43,9 +43,7 @@ class Locator:
     def of(cls, designs: Sequence[Beamformer], hz: Floats) -> Self | None:
         """None for one mic, and for taps that come with no geometry."""
         first = designs[0]
-        return (
-            cls(designs, hz) if first.mics > 1 and (first.spec or first.array.is_placed) else None
-        )
+        return cls(designs, hz) if first.mics > 1 and has_directions(first) else None
 
     def reset(self) -> None:
         self._tally.fill(0)

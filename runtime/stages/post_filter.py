@@ -56,7 +56,7 @@ class NoiseEstimator:
         def passed(rows: Complexes) -> Floats:
             return np.asarray(np.vecdot(rows, rows @ noise).real.sum(axis=1))
 
-        look = matched_filters(model, hz, spec_of(design).beam.look_direction, white)
+        look = matched_filters(model, hz, spec_of(design).look_direction, white)
         talkers = matched_filters(model, hz, talker_directions(design, bank, _REACH_DEG), white)
         self._beam_per_residual = passed(beam) / (passed(white) - passed(look))
         self._whitener, self._filters = white, np.concatenate([beam, talkers], axis=1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from firbeam.core.audio.channels import counted
 from firbeam.core.audio.playback import MOST_CHANNELS
 from firbeam.core.bank import check_bank, gaps_deg, look_deg
-from firbeam.core.beamformer import Beamformer
+from firbeam.core.beamformer import Beamformer, check_has_directions
 from firbeam.core.errors import InputError
 from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
@@ -115,13 +115,15 @@ class StageSettings(NamedTuple):
                 raise InputError(f"{refusal.format(value)}. Give {low} to {high}.")
 
     def _check_designs(self, designs: Sequence[Beamformer]) -> None:
+        if self.follow:
+            check_has_directions(designs[0], "Following")
         if self.follow and len(designs) == 1:
             raise InputError(
                 "Following needs several beams to choose from, and there is one. Make a folder of "
                 "them with `firbeam design SPEC --steer 0:360:45 -o FOLDER`, and give that."
             )
         if self._needs_looks:
-            check_bank(designs)
+            check_bank(designs, may_be_blind=not self.follow)
             if designs[0].mics == 1:
                 raise InputError(
                     "One mic cannot tell directions apart. Use a design for two or more."

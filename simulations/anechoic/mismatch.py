@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.figures import SLACK_DB
-from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.beamformer import Beamformer, check_has_directions, spec_of
 from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.errors import InputError, UnmetSpecError
@@ -204,6 +204,7 @@ def simulate_mismatch(
     (20,)
     """
     spec = spec_of(beamformer)
+    check_has_directions(beamformer, "A simulation")
     limits = Acceptance.of(spec, max_ripple_db, min_attenuation_db, max_loss_db)
     _check_trials(trials, seed)
     tolerance = Tolerance(**tolerance) if isinstance(tolerance, dict) else tolerance

@@ -8,7 +8,7 @@ import numpy as np
 from firbeam.core.acoustics.propagation import angles_deg
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import regions
-from firbeam.core.beamformer import Beamformer
+from firbeam.core.beamformer import Beamformer, check_has_directions, has_directions
 from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.simulations.air import Point, Shoebox, walls_for
@@ -23,7 +23,9 @@ _CLIPS = Path(__file__).parents[1] / "clips"
 
 def arranged(scene: Scene, beamformer: Beamformer) -> Scene:
     """The scene with its gaps filled: the target in the beam, and interferers in a stopband."""
-    spec = beamformer.spec
+    if not scene.is_measured:
+        check_has_directions(beamformer, "A simulated room")
+    spec = beamformer.spec if has_directions(beamformer) else None
     if spec:
         look_deg = spec.beam.look_azimuth_deg, spec.beam.look_elevation_deg
         rejected_deg = _rejected_direction_deg(spec)

@@ -87,7 +87,7 @@ def _target_ratio(stems: Stems, beam: Beamformer) -> float:
 
 
 def _rivals(beamformer: Beamformer) -> dict[str, Beamformer]:
-    if beamformer.spec is None:
+    if beamformer.spec is None or beamformer.spec.is_blind:
         return {}
     from firbeam.design import baseline
 

@@ -172,7 +172,7 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "0.04">]><MicArray><pos x="&b;" y="0" z="0"/></M
         ),
         (Spec.load, SPEC + "max_ripple_db = 3", r"belongs under \[beam\]"),
         (Beamformer.load, '{"taps": [[1]]}', "not a design file"),
-        (Beamformer.load, DESIGN.replace('"version": 1', '"version": 3'), "Upgrade firbeam"),
+        (Beamformer.load, DESIGN.replace('"version": 1', '"version": 4'), "Upgrade firbeam"),
         (Beamformer.load, DESIGN.replace("delay_samples", "delay_sample"), "Is 'delay_sample'"),
         (Beamformer.load, DESIGN.replace("0.6]", "NaN]"), "NaN or infinity"),
         (Beamformer.load, DESIGN.replace(", [0.5, 0.6]", ""), "2 rows for 3 positions"),

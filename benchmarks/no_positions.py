@@ -1,0 +1,55 @@
+"""Beams learned with and without positions, on audio that they did not learn from.
+
+Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root. It
+rewrites its table in docs/learning.md. Given a folder of saved scenes, it only prints theirs.
+"""
+
+import sys
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from doc_tables import write_table
+from scenes import DATA, LOOK_DEG, RATE, made_scenes, run, saved_scenes
+
+from firbeam import Array, Spec, design, read_audio, score
+
+LEARNED_SHARE = 0.6  # of a scene; the rest is scored
+NAMES = {"alone": "Alone", "fan": "A fan", "voice": "A voice as loud", "kitchen": "A kitchen"}
+
+
+def estois(first, second, clean, array, look_deg, noise=()):
+    """Of the middle mic, the beam with positions, and the one without."""
+    blind = Spec(recordings={"talker": first, "noise": noise, "sample_rate_hz": RATE})
+    specs = blind.replace(array=array, beam={"look_deg": look_deg}), blind
+    beams = [run(design(spec), second) for spec in specs]
+    return [each.estoi for each in score(second, beams, reference=clean, sample_rate_hz=RATE)]
+
+
+def main(folder=None):
+    found = defaultdict(list)
+    for scene in saved_scenes(folder) if folder else made_scenes():
+        if not folder and scene.room == 1:
+            continue
+        cut = round(LEARNED_SHARE * len(scene.mics))
+        parts = *np.split(scene.mics, [cut]), scene.clean[cut:], scene.beam.array, LOOK_DEG
+        found[NAMES[scene.kind]].append(estois(*parts))
+        if scene.kind == "voice":  # the talker starts after a second
+            found["That, with a second of it as `--noise`"].append(
+                estois(*parts, scene.mics[:RATE])
+            )
+    takes = [DATA / f"cmu-line7/{name}.wav" for name in ("an101", "an103", "an103-headset")]
+    found["A real line of 7 mics"].append(
+        estois(*(read_audio(each)[0] for each in takes), Array.line(7, 0.04), 90)
+    )
+    for name, each in found.items():
+        print(name, np.round(each, 3).tolist())
+    rows = {name: np.mean(each, axis=0) for name, each in found.items()}
+    headings = ["", "One mic", "With positions and `look_deg`", "With neither"]
+    write_table(None if folder else "learning.md", "no positions", headings, rows, 3)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    main(*map(Path, sys.argv[1:]))
