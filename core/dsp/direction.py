@@ -40,24 +40,6 @@ def steered_powers(rows: Complexes, spectra: Complexes) -> Floats:
     return np.abs(transformed(rows, spectra)) ** 2
 
 
-class SteeredPowers:
-    """|wᴴ x|² for groups of rows, frame by frame. It allocates nothing."""
-
-    def __init__(self, *rows: Complexes) -> None:
-        self._rows = np.concatenate(rows, axis=1)
-        bins, count, _ = self._rows.shape
-        self._outputs = np.zeros((count, bins), complex)
-        self._powers = np.zeros((count, bins))
-        ends = np.cumsum([each.shape[1] for each in rows])
-        self._groups: list[Floats] = np.split(self._powers, ends[:-1])
-
-    def __call__(self, spectra: Complexes) -> list[Floats]:
-        """One array of shape (rows, bins) for each group. They last until the next call."""
-        np.matmul(self._rows, spectra[..., None], self._outputs.T[..., None])
-        np.square(np.abs(self._outputs, self._powers), self._powers)
-        return self._groups
-
-
 def phase_fits(
     model: AcousticModel, hz: Floats, covariance: Complexes, directions: Floats
 ) -> tuple[Floats, Floats]:

@@ -1,12 +1,26 @@
 """Apply a gain that varies, and hold it down ahead of any sample that would clip."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
+from firbeam.core.aliases import Floats
 from firbeam.runtime.convolution.methods import Samples
 
 _STEP_S = 0.004  # a quicker change of gain would click
 _RELEASE_DB_S = 80.0  # slow enough that the lowest voice's waveform is not bent
 _DEEPEST = 0.01  # it lets go from at most 40 dB down, so that a corrupt sample is soon forgotten
+
+
+class LimiterTables(NamedTuple):
+    step: int  # samples
+    ceiling: float
+    release: float  # the factor by which it lets go in a step
+
+    @classmethod
+    def of(cls, sample_rate_hz: int, ceiling: float) -> Self:
+        step = max(round(_STEP_S * sample_rate_hz), 1)
+        return cls(step, ceiling, 10 ** (_RELEASE_DB_S * step / sample_rate_hz / 20))
 
 
 class Limiter:
@@ -17,40 +31,32 @@ class Limiter:
     Both ends of a line are then low enough for its step. The audio comes out two steps late.
     """
 
-    def __init__(self, channels: int, sample_rate_hz: int, ceiling: float) -> None:
-        self._ceiling = ceiling
-        self._step = step = max(round(_STEP_S * sample_rate_hz), 1)
-        self.delay_samples = 2 * step
-        self._release = 10 ** (_RELEASE_DB_S * step / sample_rate_hz / 20)
-        self._rise = np.repeat(np.arange(1, step + 1)[:, None] / step, channels, axis=1)
-        self._filling, self._waiting, self._ready, self._sizes = np.zeros((4, step, channels))
+    def __init__(self, tables: LimiterTables, channels: int) -> None:
+        self._step, self._ceiling, self._release = tables
+        self._channels, self.delay_samples = channels, 2 * tables.step
         self.reset()
 
     def reset(self) -> None:
-        for each in (self._filling, self._waiting, self._ready):
-            each.fill(0)
+        self._held: Floats = np.zeros((self.delay_samples, self._channels))  # the oldest first
         self.gain = 1.0  # that is wanted
-        self._filled, self._peak, self._applied, self._share = 0, 0.0, 1.0, 1.0
+        self._share = 1.0  # of that, which the peaks allow
+        self._line = np.ones(self._step)  # the gains of the step that is going out
+        self._filled, self._peak, self._last_peak = 0, 0.0, 0.0
 
     def apply(self, audio: Samples, steering: Samples) -> None:
         """In place. The peaks are those of `steering`, which may be the audio itself."""
         done = 0
-        while done < len(audio):
-            part = slice(done, done := min(done + self._step - self._filled, len(audio)))
-            held = slice(self._filled, self._filled + done - part.start)
-            self._sizes[held], self._filling[held] = steering[part], audio[part]
-            audio[part] = self._ready[held]
-            self._filled = held.stop % self._step
-            if not self._filled:
+        while count := min(len(audio) - done, self._step - self._filled):
+            part = slice(done, done := done + count)
+            self._peak = max(self._peak, float(np.abs(steering[part]).max()))
+            held = np.concatenate([self._held, audio[part]], dtype=np.float64)
+            audio[part] = self._line[self._filled :][:count, None] * held[:count]
+            self._held, self._filled = held[count:], self._filled + count
+            if self._filled == self._step:
                 self._end_step()
 
     def _end_step(self) -> None:
-        peak = float(np.abs(self._sizes, self._sizes).max())
-        room = self._ceiling / max(self.gain * max(peak, self._peak), self._ceiling)
+        room = self._ceiling / max(self.gain * max(self._peak, self._last_peak), self._ceiling)
         self._share = min(room, max(self._share, _DEEPEST) * self._release)
-        start, end = self._applied, self.gain * self._share
-        gains = np.multiply(self._rise, end - start, self._sizes)
-        gains += start
-        np.multiply(self._waiting, gains, self._ready)
-        self._waiting, self._filling = self._filling, self._waiting
-        self._peak, self._applied = peak, end
+        self._line = np.linspace(self._line[-1], self.gain * self._share, self._step + 1)[1:]
+        self._filled, self._peak, self._last_peak = 0, 0.0, self._peak

@@ -5,7 +5,7 @@ The votes are those of following, but on a grid over all that the array can tell
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,55 +22,70 @@ _TIE_BREAK = np.array([1e-5, 1e-4, 1e-3])  # upwards first, and then towards +y
 _MEMORY = 9  # in frames of full votes, which is about a word
 
 
+class LocatorTables(NamedTuple):
+    rows: int
+    columns: int
+    is_round: bool  # whether the last column is next to the first
+    grid: Floats  # (rows, columns, 3): unit vectors
+    slopes: Floats  # (mics, 3): of each mic's delay, at most 1 in all
+    votes: Votes
+
+    @classmethod
+    def of(cls, designs: Sequence[Beamformer], hz: Floats, bins: slice) -> Self | None:
+        """None for one mic, and for taps that come with no geometry."""
+        first, hz = designs[0], hz[bins]
+        if first.mics == 1 or not has_directions(first):
+            return None
+        acoustics = first.acoustics
+        model = acoustics.far if acoustics.is_learned else acoustics.talker  # learned: one place
+        grid = _grid(model.coverage) @ _facing(model.coverage, designs)
+        directions = grid.reshape(-1, 3)
+        delays_s = model.delays_s(directions)
+        slopes = np.linalg.lstsq(directions, delays_s - delays_s.mean(axis=1, keepdims=True))[0]
+        white = whitener(model.diffuse_coherence(hz), LOADING)
+        return cls(
+            rows=grid.shape[0],
+            columns=grid.shape[1],
+            is_round=model.coverage.azimuth_deg[1] == 360,
+            grid=grid,
+            slopes=slopes.T / (np.linalg.norm(slopes, 2) + TINY),
+            votes=Votes.of(bins, white, matched_filters(model, hz, directions, white)),
+        )
+
+
 class Locator:
     """`frames` counts the full votes since `reset`."""
 
-    def __init__(self, designs: Sequence[Beamformer], hz: Floats) -> None:
-        acoustics = designs[0].acoustics
-        model = acoustics.far if acoustics.is_learned else acoustics.talker  # learned: one place
-        self._is_round = model.coverage.azimuth_deg[1] == 360
-        self._grid = grid = _grid(model.coverage) @ _facing(model.coverage, designs)
-        directions = grid.reshape(-1, 3)
-        white = whitener(model.diffuse_coherence(hz), LOADING)
-        self._votes = Votes(white, matched_filters(model, hz, directions, white))
-        self._tally: Floats = np.zeros(grid.shape[:2])
-        delays_s = model.delays_s(directions)
-        slopes = np.linalg.lstsq(directions, delays_s - delays_s.mean(axis=1, keepdims=True))[0]
-        self._slopes = slopes / (np.linalg.norm(slopes, 2) + TINY)
-        self.frames = 0.0
-
-    @classmethod
-    def of(cls, designs: Sequence[Beamformer], hz: Floats) -> Self | None:
-        """None for one mic, and for taps that come with no geometry."""
-        first = designs[0]
-        return cls(designs, hz) if first.mics > 1 and has_directions(first) else None
+    def __init__(self, tables: LocatorTables) -> None:
+        self._tables = tables
+        self.reset()
 
     def reset(self) -> None:
-        self._tally.fill(0)
+        self.tally: Floats = np.zeros(self._tables.grid.shape[:2])
         self.frames = 0.0
 
     def vote(self, spectra: Complexes, is_onset: NDArray[np.bool_], weight: float) -> None:
         """Add a frame, whose bins together count as `weight`. The older ones fade as much."""
-        self._votes.hear(spectra)
-        fits = self._votes.fits(is_onset)
-        fits *= weight / np.count_nonzero(is_onset)
-        self._tally *= math.exp(-weight / _MEMORY)
-        self._tally += fits.reshape(self._tally.shape)
+        votes = self._tables.votes
+        fits = votes.fits(spectra, votes.band, is_onset).reshape(self.tally.shape)
+        each = weight / np.count_nonzero(is_onset[votes.band])
+        self.tally = math.exp(-weight / _MEMORY) * self.tally + each * fits
         self.frames += weight
 
     def direction(self) -> Floats:
         """The unit vector with the most votes, found between the points of the grid."""
-        row, column = divmod(int(self._tally.argmax()), self._tally.shape[1])
+        grid, tally = self._tables.grid, self.tally
+        row, column = divmod(int(tally.argmax()), tally.shape[1])
         found = (
-            self._grid[row, column]
-            + _to_peak(self._grid[row], self._tally[row], column, is_round=self._is_round)
-            + _to_peak(self._grid[:, column], self._tally[:, column], row, is_round=False)
+            grid[row, column]
+            + _to_peak(grid[row], tally[row], column, is_round=self._tables.is_round)
+            + _to_peak(grid[:, column], tally[:, column], row, is_round=False)
         )
         return np.asarray(found / np.linalg.norm(found))
 
     def apart_deg(self, direction: Floats, other: Floats) -> float:
         """The angle as the array sees it: a flat one sees little of a change in low elevations."""
-        return math.degrees(np.linalg.norm((direction - other) @ self._slopes))
+        return math.degrees(np.linalg.norm(self._tables.slopes @ (direction - other)))
 
 
 def _grid(coverage: Coverage) -> Floats:

@@ -40,7 +40,7 @@ class NativeLoop:
         self._stand_ins: dict[type[Stage], Any] = {
             type(stage): stand_in
             for stage, link in zip(plan.stages, links, strict=True)
-            if (stand_in := stage.in_c(lib.fb_chain_stage(self.state, link.kind)))
+            if (stand_in := stage.in_c(self._state_of(link.kind)))
         }
 
     def stage(self, kind: type[Kind]) -> Kind | None:
@@ -76,3 +76,8 @@ class NativeLoop:
             if (learned := old.stage(kind)) and hasattr(stand_in, "take_over"):
                 when = [self._lib.fb_chain_frame(old.state).time_s] if kind is Choice else []
                 stand_in.take_over(learned, *when)
+
+    def _state_of(self, kind: Any) -> Any:
+        """It keeps the memory alive, for a thread that still uses a stand-in when this has gone."""
+        kept = self._memory, self._tables
+        return ffi.gc(self._lib.fb_chain_stage(self.state, kind), lambda _: kept)

@@ -21,7 +21,7 @@ from firbeam.core.beamformer import spec_of
 from firbeam.core.dsp.covariance import TINY, at_unit_power, squared_norm, whitener
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.direction import matched_filters, steered_powers
-from firbeam.runtime.native.filters import by_group, triangle
+from firbeam.runtime.native.filters import by_group, triangles
 from firbeam.runtime.stages.directions import talker_directions
 from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage, frame_weights
 
@@ -64,7 +64,7 @@ class NoiseEstimator:
 
     @property
     def tables(self) -> EstimatorTables:
-        whitener, filters = triangle(self._whitener), by_group(self._filters)
+        whitener, filters = triangles(self._whitener), by_group(self._filters)
         return EstimatorTables(self.directions, whitener, filters, self._beam_per_residual)
 
     def estimate(self, spectra: Complexes) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.echo import TAIL_MS, Echo
 from firbeam.runtime.stages.frame import HOP_S, Stage, frame_stft, speech_bins
 from firbeam.runtime.stages.level import Level
-from firbeam.runtime.stages.locator import Locator
+from firbeam.runtime.stages.locator import LocatorTables
 from firbeam.runtime.stages.plan import Plan
 from firbeam.runtime.stages.post_filter import NoiseEstimator, PostFilter
 from firbeam.runtime.stages.reporter import Reporter
@@ -86,7 +86,7 @@ class StageSettings(NamedTuple):
         if self.events or self.level_db is not None:
             yield (speech := Speech(designs[0], beams.hz))
         if self.events:
-            yield Reporter(speech, Locator.of(bank or designs, beams.hz[speech.bins]))
+            yield Reporter(speech, LocatorTables.of(bank or designs, beams.hz, speech.bins))
         if self.depth_db is not None:
             fixed = zip(designs, running, strict=True) if self.memory_s is None else ()
             estimators = [NoiseEstimator(*pair, beams.hz, bank) for pair in fixed]

@@ -6,14 +6,16 @@ click or a knock does not, and then fallen, as a fan that starts up does not.
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats
 from firbeam.core.beamformer import Beamformer
-from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
-from firbeam.runtime.stages.onsets import Onsets, vote_of
+from firbeam.core.dsp.covariance import squared_norm
+from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage
+from firbeam.runtime.stages.onsets import Onsets, OnsetsTables, vote_of
 
 _PAUSE_S = 0.6  # longer than the gaps within a sentence
 _DROPOUT_FRAMES = 12  # zeros for less than this are a gap in the stream, and not a quiet room
@@ -24,12 +26,27 @@ _PLATEAU, _PLATEAU_FRAMES = 0.5, 5  # reverberation loses more than 3 dB in 80 m
 _CLICK_FRAMES = 2  # frames overlap, so a click holds for two
 _FRAMES_TO_START, _FRAMES_TO_GO_ON = 5, 4  # a vowel holds for 80 ms, or nearly
 
-_GROUP_BINS = 8  # the level of so many bins in two frames seldom falls far by chance
+_PART_BINS = 8  # the level of so many bins in two frames seldom falls far by chance
 _FALL = 0.07  # 11.5 dB
-_MAIN = 0.01  # only groups within 20 dB of the loudest count, and not the splash of a hum's start
+_MAIN = 0.01  # only parts within 20 dB of the loudest count, and not the splash of a hum's start
 
 _LAPSE_S = 0.2  # from a consonant to its vowel, and from a vowel to the end of its word
 _TRIAL_S = 1.0  # what has not fallen by then is noise; any later, and the floor would rise
+
+
+class SpeechTables(NamedTuple):
+    onsets: OnsetsTables
+    quietest: float
+    parts: int  # of the voice's band, whose levels are watched for a fall
+    edges: NDArray[np.int_]  # (parts + 1,), in bins
+
+    @classmethod
+    def of(cls, design: Beamformer, hz: Floats) -> Self:
+        onsets = OnsetsTables.of(design, hz)
+        bins = len(hz[onsets.voice])
+        parts = max(bins // _PART_BINS, 1)
+        edges = onsets.voice.start + np.ceil(np.arange(parts + 1) * bins / parts).astype(int)
+        return cls(onsets, _QUIETEST * design.mics * len(hz), parts, edges)
 
 
 @dataclass
@@ -48,32 +65,32 @@ class Speech(Stage):
     is_speech, started_s, heard_s
         Whether speech is going on, when it began, and when it was last heard.
     is_onset, vote
-        The `bins` in which a sound is starting, and how much this frame counts, from 0 to 1.
+        Where among the `bins` a sound is starting, and how much this frame counts, from 0 to 1.
     """
 
     name, place, changes_frame = "speech", "before", False
+    c_name, loudest = "speech", INTEGER_SCALE
+    tables: SpeechTables
 
     def __init__(self, design: Beamformer, hz: Floats) -> None:
-        self._onsets = onsets = Onsets(design, hz)
-        self.bins = slice(*(onsets.band.start + n for n in (onsets.voice.start, onsets.voice.stop)))
-        self.is_onset = onsets.is_onset[onsets.voice]
-        self._sizes = np.zeros((len(onsets.recent), design.mics))
-        self._level = np.zeros(len(onsets.recent))
-        self._quietest = _QUIETEST * design.mics * len(hz)
-        bins = len(self.is_onset)
-        self._scratch, self._is_loud = np.zeros(bins), np.zeros(bins, bool)
-        groups = max(bins // _GROUP_BINS, 1)
-        self._sums = np.equal.outer(range(groups), np.arange(bins) * groups // bins).astype(float)
-        self._groups, self._peaks, self._least = np.zeros((3, groups))
+        self.tables = SpeechTables.of(design, hz)
+        self._onsets = Onsets(self.tables.onsets)
+        self.bins = self._onsets.voice
+        heard = len(hz[self._onsets.band])
+        self.operations = self.tables.onsets.operations + (4 * design.mics + 6) * heard
         self.reset()
 
     def reset(self) -> None:
         self._onsets.reset()
-        self._groups.fill(0)
+        self._latest, self._peaks, self._least = np.zeros((3, self.tables.parts))
         self._powers = deque([0.0], maxlen=_PLATEAU_FRAMES)
         self._sound: _Sound | None = None
         self.is_speech, self._held_frames, self._empty_frames = False, 0, 0
         self.vote = self.started_s = self.heard_s = self._vowel_s = 0.0
+
+    @property
+    def is_onset(self) -> NDArray[np.bool_]:
+        return self._onsets.is_onset
 
     @property
     def is_on_trial(self) -> bool:
@@ -86,28 +103,27 @@ class Speech(Stage):
         return self._held_frames > _CLICK_FRAMES
 
     def update(self, frame: Frame) -> None:
-        onsets, now_s = self._onsets, frame.time_s
-        sizes = np.abs(frame.mics[0, onsets.band], self._sizes)
-        np.vecdot(sizes, sizes, self._level)
-        self._empty_frames = 0 if self._level.any() else self._empty_frames + 1
+        onsets, now_s, power = self._onsets, frame.time_s, squared_norm(frame.mics[0])
+        self._empty_frames = 0 if power.any() else self._empty_frames + 1
         if 0 < self._empty_frames < _DROPOUT_FRAMES and not self.is_speech:
             self.vote, self._held_frames = 0.0, 0
             return
-        self._level += self._quietest
-        onsets.update(self._level, frame.is_echo[onsets.band])
-        self.vote = vote_of(self.is_onset)
-        self._count_held(frame)
+        level = power + self.tables.quietest
+        onsets.update(level, frame.is_echo)
+        self.vote = vote_of(onsets.is_onset[self.bins])
+        is_loud = (level > _OVER_FLOOR * onsets.floor) & ~frame.is_echo
+        loud = level[self.bins][is_loud[self.bins]]
+        self._count_held(loud)
+        parts = (self._latest + (latest := self._parts_of(level))) / 2
+        self._latest = latest
         if self.vote and not self._sound:
             self._sound = _Sound(now_s - HOP_S, now_s)
-            self._peaks.fill(0)
-            self._least[:] = _OVER_FLOOR * (self._sums @ onsets.floor[onsets.voice])
-        self._watch_for_fall()
-        if self._sound:
-            self._try(self._sound, now_s)
-        if self.is_speech and self._held_frames and now_s - self._vowel_s < _LAPSE_S:
-            self.heard_s = now_s
-        if now_s - self.heard_s > _PAUSE_S and not (self._sound and self._sound.vowel_s):
-            self.is_speech = False
+            self._peaks[:], self._least = 0, _OVER_FLOOR * self._parts_of(onsets.floor)
+        if sound := self._sound:
+            has_ended = sound.vowel_s is not None and not len(loud)
+            sound.has_fallen |= self._has_fallen(parts) or has_ended
+            self._judge(sound, now_s)
+        self._go_on_or_end(now_s)
 
     def take_over(self, old: Self) -> None:
         """Go on from what another has heard, and from its noise floor if the bins are the same."""
@@ -115,31 +131,30 @@ class Speech(Stage):
         self.heard_s, self._vowel_s = old.heard_s, old._vowel_s
         self._onsets.take_over(old._onsets)
 
-    def _count_held(self, frame: Frame) -> None:
+    def _parts_of(self, spectrum: Floats) -> Floats:
+        edges = self.tables.edges
+        return np.add.reduceat(spectrum[: edges[-1]], edges[:-1])
+
+    def _count_held(self, loud: Floats) -> None:
         """For how many frames on end the power over the floor has kept up with that of late."""
-        voice, is_loud = self._onsets.voice, self._is_loud
-        level = self._level[voice]
-        np.greater(
-            level, np.multiply(self._onsets.floor[voice], _OVER_FLOOR, self._scratch), is_loud
-        )
-        np.greater(is_loud, frame.is_echo[self.bins], is_loud)
-        power = float(level.sum(where=is_loud))
-        is_held = np.count_nonzero(is_loud) >= _LEAST_LOUD and power > _PLATEAU * max(self._powers)
+        is_held = len(loud) >= _LEAST_LOUD and loud.sum() > _PLATEAU * max(self._powers)
         self._held_frames = self._held_frames + 1 if is_held else 0
-        self._powers.append(power)
+        self._powers.append(loud.sum())
 
-    def _watch_for_fall(self) -> None:
-        latest = self._sums @ self._level[self._onsets.voice]
-        groups, self._groups = (latest + self._groups) / 2, latest
-        if self._sound:
-            if self.is_held:
-                np.maximum(self._peaks, groups, out=self._peaks)
-            is_main = self._peaks > np.maximum(self._least, _MAIN * self._peaks.max())
-            has_fallen = (is_main & (groups < _FALL * self._peaks)).any()
-            has_ended = self._sound.vowel_s and not self._is_loud.any()
-            self._sound.has_fallen |= bool(has_fallen or has_ended)
+    def _has_fallen(self, parts: Floats) -> bool:
+        """Whether any of the sound's main parts is now far under its peak."""
+        if self.is_held:
+            self._peaks = np.maximum(self._peaks, parts)
+        is_main = self._peaks > np.maximum(self._least, _MAIN * self._peaks.max())
+        return bool(np.any(is_main & (parts < _FALL * self._peaks)))
 
-    def _try(self, sound: _Sound, now_s: float) -> None:
+    def _go_on_or_end(self, now_s: float) -> None:
+        if self.is_speech and self._held_frames and now_s - self._vowel_s < _LAPSE_S:
+            self.heard_s = now_s
+        if now_s - self.heard_s > _PAUSE_S and not (self._sound and self._sound.vowel_s):
+            self.is_speech = False
+
+    def _judge(self, sound: _Sound, now_s: float) -> None:
         if self._held_frames:
             sound.latest_s = now_s
         if self._held_frames >= (_FRAMES_TO_GO_ON if self.is_speech else _FRAMES_TO_START):

@@ -1,37 +1,66 @@
 """How well each direction fits the bins that vote. Following and locating share this."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import TINY
-from firbeam.core.dsp.direction import SteeredPowers
+from firbeam.core.dsp.covariance import TINY, squared_norm, transformed
+from firbeam.core.dsp.direction import steered_powers
+from firbeam.runtime.native.filters import packed, step_of, triangles
 
 LOADING = 0.05  # slight, since whitening is what sharpens a small array's view of low tones
 
 
+@dataclass(frozen=True, eq=False)
 class Votes:
-    """`filters` are matched to the directions, after the `whitener`. It allocates nothing."""
+    """The `filters` are matched to the directions, after the `whitener`. Both hold only the `band`.
 
-    def __init__(self, whitener: Complexes, filters: Complexes) -> None:
-        self._whitened, self._steered = SteeredPowers(whitener), SteeredPowers(filters)
-        self._level, self._weights = np.zeros((2, len(filters)))
-        self._fits = np.zeros(filters.shape[1])
+    It is also the record of `fb_votes_tables`.
+    """
 
-    def hear(self, spectra: Complexes) -> Floats:
-        """Take in a frame, and give its whitened power in each bin, which is never 0."""
-        self._spectra = spectra
-        np.add.reduce(self._whitened(spectra)[0], axis=0, out=self._level)
-        self._level += TINY
-        return self._level
+    band: slice
+    whitener: Complexes  # (bins, mics, mics)
+    filters: Complexes  # (bins, directions, mics)
+    step: float
 
-    def fits(self, is_voting: NDArray[np.bool_], bins: slice = slice(None)) -> Floats:
-        """Σ (each direction's share of a bin's power)², over those of the `bins` that vote.
+    @classmethod
+    def of(cls, band: slice, whitener: Complexes, filters: Complexes) -> Self:
+        """The filters are most of a chain's tables, so they are rounded to 16 bits."""
+        step = step_of(filters)
+        return cls(band, whitener, step * np.round(filters / step), step)
+
+    def level(self, spectra: Complexes) -> Floats:
+        """The whitened power in each bin of a frame, which is never 0."""
+        level = np.full(len(spectra), TINY)
+        level[self.band] += squared_norm(transformed(self.whitener, spectra[self.band]))
+        return level
+
+    def fits(self, spectra: Complexes, voters: slice, is_voting: NDArray[np.bool_]) -> Floats:
+        """Σ (each direction's share of a bin's power)², over those of the `voters` that vote.
 
         So all bins count alike, but a bin that one source fills outweighs a bin of reverberation.
         """
-        self._weights.fill(0)
-        np.reciprocal(self._level[bins], self._weights[bins], where=is_voting[bins])
-        powers = self._steered(self._spectra)[0]
-        np.square(powers, powers).dot(np.square(self._weights, self._weights), self._fits)
-        return self._fits
+        bins = voters.start + np.flatnonzero(is_voting[voters])
+        powers = steered_powers(self.filters[bins - self.band.start], spectra[bins])
+        return np.asarray(np.sum((powers / self.level(spectra)[bins, None]) ** 2, axis=0))
+
+    @property
+    def directions(self) -> int:
+        return len(self.filters[0])
+
+    @property
+    def triangles(self) -> Complexes:
+        return triangles(self.whitener, first_bin=self.band.start)
+
+    @property
+    def packed_filters(self) -> NDArray[np.int32]:
+        return packed(self.filters, self.step)
+
+    @property
+    def operations(self) -> int:
+        """In a hop in which every bin votes. Few do so."""
+        bins, directions, mics = map(int, self.filters.shape)
+        return bins * (4 * mics * (mics + 2) + directions * (8 * mics + 5))
