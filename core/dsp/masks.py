@@ -62,17 +62,23 @@ class SoundClass:
     def __init__(self, expected: Complexes, frames: float, memory: float) -> None:
         self._expected, self._frames = AngularGaussian(expected), frames
         self.learned = copy.deepcopy(self._expected)
-        self._heard = RunningCovariance(len(expected), expected.shape[1], memory)
+        self.heard = RunningCovariance(len(expected), expected.shape[1], memory)
 
     def fit(self, z: Complexes, gains: Floats) -> Fit:
         expected = self._expected.judge(z * (1 / gains))[1] - 2 * np.log(gains.prod(axis=1))
         return Fit(*self.learned.judge(z), expected)
 
     def add(self, z: Complexes, fit: Fit, shares: Floats) -> None:
-        self._heard.add(z, shares / fit.distance)
+        self.heard.add(z, shares / fit.distance)
 
     def learn(self, bins: slice, gains: Floats, *, is_stale: bool = False) -> None:
-        heard = self._heard.updated(bins, is_stale=is_stale)
+        self._blend(bins, self.heard.updated(bins, is_stale=is_stale), gains)
+
+    def resume(self, gains: Floats) -> None:
+        """Go on after a time in which it was not listened for, and the gains may have changed."""
+        self._blend(slice(None), self.heard.total, gains)
+
+    def _blend(self, bins: slice, heard: Complexes, gains: Floats) -> None:
         expected = self._expected.shape[bins] * (self._frames * outer(gains[bins]))
         self.learned.set(bins, at_unit_power(heard + expected))
 

@@ -15,6 +15,7 @@ _NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so tha
 _BLOCKING = 100  # the price of the talker in a past frame, before the rest is projected out
 _LOADING = (0.003, 0.3, 10)  # the least, the first and the most, relative to the mics' power
 _PREDICTION_LOADING, _PREDICTION_FRAMES = 0.001, 60  # a young prediction only adds noise
+_ROUNDING = 1e-5  # of the diagonal: more than single precision can take from an eigenvalue
 
 
 class WeightedCovariance:
@@ -30,14 +31,18 @@ class WeightedCovariance:
         floor = 0.5 * self._typical.updated(power) + 0.003 * squared_norm(stack) / stack.shape[1]
         self._sum.add(stack, 1 / ((share + 0.05) * power + floor + TINY))
 
+    def break_off(self) -> None:
+        """The stream has a gap here."""
+        self._sum.break_off()
+
     def updated(self, bins: slice, *, is_stale: bool = False) -> tuple[Complexes, Floats]:
         """The sum, with a power at each mic of 1 for each frame in it, and how many those are."""
         total, frames = self._sum.updated(bins, is_stale=is_stale), self._sum.frames[bins]
         present = total[:, : self._mics, : self._mics]
         # Wind on one mic must not raise the loading of all.
         median = np.sort(mic_powers(present))[:, (self._mics - 1) // 2, None, None]
-        total.view(float)[...] *= frames / np.minimum(mean_power(present), 4 * median + 1e-9)
-        return total, frames
+        scale = frames / (np.minimum(mean_power(present), 4 * median) + 1e-9)
+        return total * (1 + _ROUNDING * np.eye(total.shape[1])) * scale, frames
 
 
 class DistortionlessFilter:

@@ -15,14 +15,21 @@ from firbeam.core.dsp.covariance import TINY
 
 TURN = 12
 
+_GROUP = 8  # bins that the C library solves at once, and that so share a turn
 _KEPT_IF_STALE = 0.1
 _MOST_STEP = 3.5  # 15 dB: a bang or a gap pulls a typical level no harder than this
 
 
 def turns(bins: int, steps: int = 1) -> Iterator[tuple[int, slice]]:
     """Frame after frame, which step of the work is due, and for which bins."""
-    edges = np.linspace(0, bins, TURN // steps + 1).astype(int)
+    groups, parts = math.ceil(bins / _GROUP), TURN // steps
+    edges = [min(part * groups // parts * _GROUP, bins) for part in range(parts + 1)]
     return cycle([(step, slice(*part)) for part in pairwise(edges) for step in range(steps)])
+
+
+def is_gap(spectra: Complexes) -> bool:
+    """Whether a frame is digital silence, which says nothing of the room or of any direction."""
+    return bool(np.vdot(spectra, spectra).real <= TINY)
 
 
 class RunningCovariance:
@@ -40,6 +47,18 @@ class RunningCovariance:
     def add(self, spectra: Complexes, shares: Floats) -> None:
         self._waiting[:, self._added % TURN] = spectra * np.sqrt(shares)[:, None]
         self._added += 1
+
+    @property
+    def total(self) -> Complexes:
+        """The sum as each bin's last turn left it."""
+        return self._sum.astype(complex)
+
+    def break_off(self) -> None:
+        """The next frame will not follow the last, so drop those that still wait for their turn.
+
+        Those that wait are then always the stream's latest, and C needs only one copy of them.
+        """
+        self._waiting.fill(0)
 
     def updated(self, bins: slice, *, is_stale: bool = False) -> Complexes:
         """The sum in the bins whose turn it is. If what it held `is_stale`, most of that goes."""

@@ -80,6 +80,10 @@ class _Talker:
         self._onsets.add(z, shares)
         self._rest_in_onsets = self._kept * self._rest_in_onsets + shares * rest_shares
 
+    def break_off(self) -> None:
+        self.sound.heard.break_off()
+        self._onsets.break_off()
+
     def learn(self, bins: slice, gains: Floats, rest: Complexes) -> None:
         self.sound.learn(bins, gains)
         look, mics = self._look[bins], gains.shape[1]
@@ -125,7 +129,14 @@ class TalkerEstimator:
         if who not in self._talkers:
             self._talkers[who] = _Talker(self._expected[who], self._noise, self._memory)
         self._talker = self._talkers[who]
+        self._talker.break_off()
+        self._talker.sound.resume(self._gains)
         self._matched = self._matched_in(slice(None))
+
+    def break_off(self) -> None:
+        """The stream has a gap here."""
+        self._talker.break_off()
+        self._rest.heard.break_off()
 
     def hear(
         self, spectra: Complexes, is_suspect: NDArray[np.bool_] | bool = False

@@ -8,7 +8,7 @@ design's own response in its look direction then gives the beam its band, level 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from firbeam.core.dsp.covariance import (
 )
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.minimum_power import DistortionlessFilter
-from firbeam.core.dsp.running import FrameStack, turns
+from firbeam.core.dsp.running import FrameStack, is_gap, turns
 from firbeam.core.dsp.talker import ExpectedTalker, TalkerEstimator
 from firbeam.runtime.stages.dead_mics import DeadMics
 from firbeam.runtime.stages.directions import directions_above, talker_directions
@@ -34,6 +34,21 @@ MEMORY_S = 3.0
 _REACH_DEG, _ABOVE_DEG = 15, (30, 45, 60, 75, 90)
 _MOST_STACKED = 24, 40  # frames × mics, without and with dereverberation; time goes as the cube
 _RESIDUAL_SHARE, _MASK_SHARE = 0.6, 0.15  # of two estimates of the noise that is left
+
+
+class _Settings(NamedTuple):
+    lags: Sequence[int]  # of the frames that the weights span
+    blocked: int  # how many of them, after the present one, pass nothing of the talker
+    speech: slice
+    memory: float  # in frames
+
+    @classmethod
+    def of(cls, mics: int, speech: slice, memory_s: float, dereverb: bool) -> Self:
+        frames = max(min(_MOST_STACKED[dereverb] // mics, 8 if dereverb else 5), 1 + dereverb)
+        # The last frame overlaps the present one, so it must not be used to predict the talker.
+        blocked = min(1, frames - 2) if dereverb else frames - 1
+        lags = [*range(1 + blocked), *range(2, 1 + frames - blocked)]
+        return cls(lags, blocked, speech, memory_s / HOP_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,20 +88,10 @@ class _Start:
 class _Beam:
     """One channel of the output. It serves one of its `starts` at a time, with one noise."""
 
-    def __init__(
-        self,
-        starts: Sequence[_Start],
-        noise: Complexes,
-        speech: slice,
-        memory: float,
-        dereverb: bool,
-    ) -> None:
-        bins, mics, _ = noise.shape
-        frames = max(min(_MOST_STACKED[dereverb] // mics, 8 if dereverb else 5), 1 + dereverb)
-        # The last frame overlaps the present one, so it must not be used to predict the talker.
-        blocked = min(1, frames - 2) if dereverb else frames - 1
-        self._stack = FrameStack([*range(1 + blocked), *range(2, 1 + frames - blocked)])
-        self._starts, self._turns, self._kept = starts, turns(bins, 2), math.exp(-1 / memory)
+    def __init__(self, starts: Sequence[_Start], noise: Complexes, settings: _Settings) -> None:
+        (bins, mics, _), (lags, blocked, speech, memory) = noise.shape, settings
+        self._stack, frames = FrameStack(lags), len(lags)
+        self._starts, self._turns, self._kept = starts, turns(bins), math.exp(-1 / memory)
         self.estimator = TalkerEstimator([each.talker for each in starts], noise, speech, memory)
         self._filter = DistortionlessFilter(noise, frames, blocked, memory)
         self._passed, self._residual = np.zeros((2, bins))
@@ -103,19 +108,19 @@ class _Beam:
             self.estimator.listen_to(who)
             self.weights[:, : mics.shape[2]], self.weights[:, mics.shape[2] :] = start.weights, 0
         beams = np.vecdot(self.weights, stack)
-        if mics.shape[2] == 1 or not mics[0].any():  # one mic, or a gap, shows no direction
+        if mics.shape[2] == 1 or is_gap(mics[0]):  # neither shows a direction
+            self.estimator.break_off()
+            self._filter.covariance.break_off()
             return beams, np.zeros(len(start.gain))
 
         power = np.abs(beams[0]) ** 2
         mask, residual = self.estimator.hear(mics[0], is_echo)
         self._filter.covariance.add(stack[0], power / (np.abs(start.gain) ** 2 + TINY), mask)
-        step, bins = next(self._turns)
-        if step == 0:
-            self.estimator.learn(bins)
-        else:
-            look, is_stale = self.estimator.response[bins], self.estimator.has_noise_changed
-            weights = self._filter.weights(bins, look, start.floor[bins], is_stale=is_stale)
-            self.weights[bins] = weights * start.gain[bins, None].conj()
+        _, bins = next(self._turns)
+        self.estimator.learn(bins)
+        look, is_stale = self.estimator.response[bins], self.estimator.has_noise_changed
+        weights = self._filter.weights(bins, look, start.floor[bins], is_stale=is_stale)
+        self.weights[bins] = weights * start.gain[bins, None].conj()
 
         # Where the talker is not, the beam's power shows how much of the residual it lets through.
         shares = (1 - mask) / (squared_norm(stack[0]) + TINY)
@@ -142,7 +147,8 @@ class AdaptiveBeams(Stage):
         starts = [_Start.of(*pair, hz, bank) for pair in zip(designs, running, strict=True)]
         self._starts = [starts] if bank else [[start] for start in starts]
         self._noises = [_noise(design, hz) for design in designs[: len(self._starts)]]
-        self._settings = speech_bins(designs[0], hz), memory_s / HOP_S, dereverb
+        mics, speech = designs[0].mics, speech_bins(designs[0], hz)
+        self._settings = _Settings.of(mics, speech, memory_s, dereverb)
         self.reset()
 
     def reset(self) -> None:
@@ -159,9 +165,10 @@ class AdaptiveBeams(Stage):
 
     def _restart(self) -> None:
         used = self._used = np.flatnonzero(self._dead.is_alive)
+        noises = (at_unit_power(noise[:, used][..., used]) for noise in self._noises)
         self.beams = [
-            _Beam([each.on(used) for each in starts], noise[:, used][..., used], *self._settings)
-            for starts, noise in zip(self._starts, self._noises, strict=True)
+            _Beam([each.on(used) for each in starts], noise, self._settings)
+            for starts, noise in zip(self._starts, noises, strict=True)
         ]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from firbeam.core.dsp.covariance import squared_norm, transformed
 from firbeam.core.dsp.minimum_power import WeightedCovariance, prediction_weights
-from firbeam.core.dsp.running import FrameStack, turns
+from firbeam.core.dsp.running import FrameStack, is_gap, turns
 from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
 
 _MEMORY_S = 6.0
@@ -32,7 +32,9 @@ class Dereverb(Stage):
     def update(self, frame: Frame) -> None:
         stack, mics = self._stack.pushed(frame.mics), self._mics
         frame.mics -= transformed(self._filters, stack[..., mics:])
-        if stack[0, :, :mics].any():  # a gap in the stream says nothing of the room
-            self._covariance.add(stack[0], squared_norm(frame.mics[0]) / mics)
-            _, bins = next(self._turns)
-            self._filters[bins] = prediction_weights(self._covariance, bins, mics).conj().mT
+        if is_gap(stack[0, :, :mics]):
+            self._covariance.break_off()
+            return
+        self._covariance.add(stack[0], squared_norm(frame.mics[0]) / mics)
+        _, bins = next(self._turns)
+        self._filters[bins] = prediction_weights(self._covariance, bins, mics).conj().mT
