@@ -15,6 +15,7 @@ _NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so tha
 _BLOCKING = 100  # the price of the talker in a past frame, before the rest is projected out
 _LOADING = (0.003, 0.3, 10)  # the least, the first and the most, relative to the mics' power
 _PREDICTION_LOADING, _PREDICTION_FRAMES = 0.001, 60  # a young prediction only adds noise
+_MOST_OVER_MEDIAN = 4  # wind on one mic must not raise the loading of all
 _ROUNDING = 1e-5  # of the diagonal: more than single precision can take from an eigenvalue
 
 
@@ -39,9 +40,8 @@ class WeightedCovariance:
         """The sum, with a power at each mic of 1 for each frame in it, and how many those are."""
         total, frames = self._sum.updated(bins, is_stale=is_stale), self._sum.frames[bins]
         present = total[:, : self._mics, : self._mics]
-        # Wind on one mic must not raise the loading of all.
         median = np.sort(mic_powers(present))[:, (self._mics - 1) // 2, None, None]
-        scale = frames / (np.minimum(mean_power(present), 4 * median) + 1e-9)
+        scale = frames / (np.minimum(mean_power(present), _MOST_OVER_MEDIAN * median) + 1e-9)
         return total * (1 + _ROUNDING * np.eye(total.shape[1])) * scale, frames
 
 
@@ -94,6 +94,9 @@ class DistortionlessFilter:
 def prediction_weights(covariance: WeightedCovariance, bins: slice, mics: int) -> Complexes:
     """G, such that Gᴴ times the past frames of a stack is nearest to its present one."""
     matrix, heard = covariance.updated(bins)
-    loading = _PREDICTION_LOADING * heard + _PREDICTION_FRAMES
-    past = matrix[:, mics:, mics:] + loading * np.eye(matrix.shape[1] - mics)
+    # A mic in the wind needs loading at its own level, or a few frames would fit it wildly.
+    over = np.maximum(mic_powers(matrix)[:, None, :mics] / (_MOST_OVER_MEDIAN * heard), 1)
+    loading = (_PREDICTION_LOADING * heard + _PREDICTION_FRAMES) * over
+    size = matrix.shape[1] - mics
+    past = matrix[:, mics:, mics:] + np.tile(loading, size // mics) * np.eye(size)
     return np.asarray(np.linalg.solve(past, matrix[:, mics:, :mics]), complex)

@@ -25,9 +25,24 @@ from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.minimum_power import DistortionlessFilter
 from firbeam.core.dsp.running import FrameStack, is_gap, turns
 from firbeam.core.dsp.talker import ExpectedTalker, TalkerEstimator
+from firbeam.runtime.native.adaptive import (
+    AdaptiveTables,
+    ChannelTables,
+    StartTables,
+    adaptive_operations,
+    lower_triangle,
+)
+from firbeam.runtime.native.filters import by_group
 from firbeam.runtime.stages.dead_mics import DeadMics
 from firbeam.runtime.stages.directions import directions_above, talker_directions
-from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_weights, speech_bins
+from firbeam.runtime.stages.frame import (
+    HOP_S,
+    INTEGER_SCALE,
+    Frame,
+    Stage,
+    frame_weights,
+    speech_bins,
+)
 
 MEMORY_S = 3.0
 
@@ -73,6 +88,14 @@ class _Start:
         weights, level = frame_weights(running, hz), rms_over_mics(look)
         floor = (from_db(beam.wng_floor_db(hz)) / level[:, 0]) ** 2
         return cls(weights, talker, np.vecdot(weights, talker.response), floor)
+
+    @property
+    def tables(self) -> StartTables:
+        response, covariance = (
+            by_group(self.talker.response),
+            lower_triangle(self.talker.covariance),
+        )
+        return StartTables(by_group(self.weights), response, covariance, self.gain, self.floor)
 
     def on(self, mics: Indices) -> "_Start":
         """For some of the mics, it is their delay-and-sum."""
@@ -133,7 +156,7 @@ class _Beam:
 class AdaptiveBeams(Stage):
     """`running` are the `designs` at the stream's rate. With a `bank`, they share one channel."""
 
-    name, place = "adapt", "beam"
+    name, place, c_name, loudest = "adapt", "beam", "adaptive", INTEGER_SCALE
 
     def __init__(
         self,
@@ -149,6 +172,13 @@ class AdaptiveBeams(Stage):
         self._noises = [_noise(design, hz) for design in designs[: len(self._starts)]]
         mics, speech = designs[0].mics, speech_bins(designs[0], hz)
         self._settings = _Settings.of(mics, speech, memory_s, dereverb)
+        channels = [
+            ChannelTables(len(own), [start.tables for start in own], lower_triangle(noise))
+            for own, noise in zip(self._starts, self._noises, strict=True)
+        ]
+        frames = len(self._settings.lags)
+        self.tables = AdaptiveTables(channels, frames, *self._settings)
+        self.operations = len(channels) * adaptive_operations(len(hz), mics, frames)
         self.reset()
 
     def reset(self) -> None:

@@ -9,25 +9,29 @@ import numpy as np
 from firbeam.core.dsp.covariance import squared_norm, transformed
 from firbeam.core.dsp.minimum_power import WeightedCovariance, prediction_weights
 from firbeam.core.dsp.running import FrameStack, is_gap, turns
-from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
+from firbeam.runtime.native.adaptive import DereverbTables, dereverb_operations
+from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage
 
 _MEMORY_S = 6.0
 _MOST_STACKED, _MOST_FRAMES = 32, 8  # frames × mics, and frames
 
 
 class Dereverb(Stage):
-    name, place = "dereverb", "before"
+    name, place, c_name, loudest = "dereverb", "before", "dereverb", INTEGER_SCALE
+    tables: DereverbTables
 
     def __init__(self, bins: int, mics: int) -> None:
         self._bins, self._mics = bins, mics
-        self._past = max(min(_MOST_STACKED // mics, _MOST_FRAMES), 1)
+        past = max(min(_MOST_STACKED // mics, _MOST_FRAMES), 1)
+        self.tables = DereverbTables(1 + past, [0, *range(2, 2 + past)], _MEMORY_S / HOP_S)
+        self.operations = dereverb_operations(bins, mics, 1 + past)
         self.reset()
 
     def reset(self) -> None:
-        bins, mics, past = self._bins, self._mics, self._past
-        self._stack, self._turns = FrameStack([0, *range(2, 2 + past)]), turns(bins)
-        self._covariance = WeightedCovariance(bins, mics, (1 + past) * mics, _MEMORY_S / HOP_S)
-        self._filters = np.zeros((bins, mics, past * mics), complex)
+        bins, mics, (frames, lags, memory) = self._bins, self._mics, self.tables
+        self._stack, self._turns = FrameStack(lags), turns(bins)
+        self._covariance = WeightedCovariance(bins, mics, frames * mics, memory)
+        self._filters = np.zeros((bins, mics, (frames - 1) * mics), complex)
 
     def update(self, frame: Frame) -> None:
         stack, mics = self._stack.pushed(frame.mics), self._mics

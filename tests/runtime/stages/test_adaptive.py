@@ -1,6 +1,8 @@
 """The adaptive beam and dereverberation, on plane waves and rooms made from first principles."""
 
 import json
+import os
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -108,7 +110,8 @@ def test_the_floor_holds_and_the_talker_is_undistorted_in_every_frame(
     sources = {look_deg: voice()[RATE // 2 :][:RATE], look_deg + 70: hiss(RATE, 0, seed)}
     errors = mic_errors(mics, seed)
     audio = sum(heard(x, positions_m, deg, errors=errors) for deg, x in sources.items())
-    chain, hz = Chain(beam, adapt=True, dereverb=dereverb), np.arange(129) * RATE / FRAME
+    with mock.patch.dict(os.environ, FIRBEAM_NATIVE="0"):  # the weights in C cannot be seen
+        chain, hz = Chain(beam, adapt=True, dereverb=dereverb), np.arange(129) * RATE / FRAME
     floor = np.interp(hz, (200, 3600), (floor_db, floor_db - 3))[7:116]
     wanted, margins_db = np.abs(beam.response(hz, look_deg))[7:116], []
     for hop in np.array_split(audio + hiss(audio.shape, -50), RATE // 128):
@@ -249,7 +252,7 @@ def test_minutes_of_another_voice_do_not_capture_the_beam(beam, parts):
     other += hiss(other.shape, -60)
     chain = Chain(beam, adapt=True)
     for _ in range(45):
-        chain.process(other)
+        chain.process(other, side_chain=other)
     talker = chain.process(parts[0], side_chain=parts[0] + other)
     assert np.abs(level_changes_db(talker[FRAME:], parts[0], slice(None))).max() < 3
 
