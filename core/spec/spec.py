@@ -1,15 +1,13 @@
-"""What the user wants, in Hz, degrees and dB."""
+"""A whole spec: what the user wants, its files, and the acoustic model that they give."""
 
 import os
-import re
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container
 from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from firbeam.core.acoustics.corrected import Corrected
 from firbeam.core.acoustics.learned import Learned
@@ -17,34 +15,21 @@ from firbeam.core.acoustics.measured_field import MeasuredField
 from firbeam.core.acoustics.model import Acoustics
 from firbeam.core.acoustics.propagation import Propagation, SoundField
 from firbeam.core.acoustics.response_set import ResponseSet
-from firbeam.core.acoustics.unplaced import TALKER
-from firbeam.core.aliases import FilePath, Floats, Range
+from firbeam.core.aliases import FilePath
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_output, write_text
-from firbeam.core.files.schema import AnyCase, Count, in_file
+from firbeam.core.files.schema import in_file
 from firbeam.core.files.text import read_toml
-from firbeam.core.mic_array import Array, SampleRate
-from firbeam.core.sizes import check_size, gaps_m, middle_wavelength_m
-from firbeam.core.spec.ranges import as_range, ranges_meet, sectors_meet, show
+from firbeam.core.mic_array import Array
+from firbeam.core.spec.agreement import check_agreement
 from firbeam.core.spec.tables import (
-    MAX_ZONES,
-    ArrayValue,
-    Beam,
-    Calibration,
-    Passband,
-    Recordings,
-    Responses,
     Stopband,
-    Table,
-    Tolerance,
     Zone,
 )
-from firbeam.core.spec.values import SpeedOfSound
-
-_Listed = BeforeValidator(lambda tables: [tables] if isinstance(tables, dict | Table) else tables)
+from firbeam.core.spec.wanted import Wanted
 
 
-class Spec(Table):
+class Spec(Wanted):
     """A whole spec. Its fields are the keys of the TOML file, and a dict will do for any table.
 
     A design's own spec also holds what its recordings and responses showed, so it needs no files.
@@ -72,22 +57,6 @@ class Spec(Table):
     >>> firbeam.Spec.load("ring.toml")
     Spec(taps=32, array=<Array: 6 mics, 0.08 m across>, beam=Beam(look_deg=30.0))
     """
-
-    place = "at the top, before any [table]"
-
-    sample_rate_hz: SampleRate = 16_000
-    taps: Annotated[Count, Field(ge=1, le=65_536)] | None = None
-    speed_of_sound_m_s: SpeedOfSound = 343.0
-    minimize: Annotated[Literal["noise", "error", "group-delay"], AnyCase] = "noise"
-    symmetry: Annotated[Literal["auto", "none"], AnyCase] = "auto"
-    array: ArrayValue = None
-    beam: Beam = Field(default_factory=Beam)
-    passband: Annotated[tuple[Passband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
-    stopband: Annotated[tuple[Stopband, ...], Field(max_length=MAX_ZONES), _Listed] = ()
-    tolerance: Tolerance | None = None
-    recordings: Recordings | None = None
-    responses: Responses | None = None
-    calibration: Calibration | None = None
 
     _learned: Learned | None = PrivateAttr(None)
     _measured: ResponseSet | None = PrivateAttr(None)
@@ -177,48 +146,6 @@ class Spec(Table):
             raise _not_read("recordings")
         return self.array or Array.unplaced(self._response_set().mics)
 
-    @property
-    def is_blind(self) -> bool:
-        """Whether it has no positions and no responses, and so knows no direction."""
-        return not (self.responses or (self.array and self.array.is_placed))
-
-    @property
-    def look_direction(self) -> Floats:
-        """Where its acoustic model has the talker, shape (1, 3)."""
-        return TALKER if self.is_blind else self.beam.look_direction
-
-    @property
-    def length(self) -> int:
-        """`taps`, for work that cannot do without it."""
-        if self.taps is None:
-            raise InputError("The spec's taps have not been chosen yet. Design it, or give taps.")
-        return self.taps
-
-    @property
-    def band_hz(self) -> Range:
-        """The beam's band, with its default filled in."""
-        top_hz = min(0.45 * self.sample_rate_hz, 16_000)
-        return self.beam.band_hz or (min(100, top_hz / 4), top_hz)
-
-    @property
-    def zones(self) -> dict[str, Zone]:
-        """The `[[passband]]` and `[[stopband]]` tables, by names such as "stopband 1"."""
-        kinds: dict[str, Sequence[Zone]] = {"passband": self.passband, "stopband": self.stopband}
-        return {
-            f"{kind} {n}": zone for kind, zones in kinds.items() for n, zone in enumerate(zones, 1)
-        }
-
-    @property
-    def bands_hz(self) -> dict[str, Range]:
-        """Every band that a limit is set over, by the name of its table."""
-        zones = {name: self.zone_band_hz(each) for name, each in self.zones.items()}
-        return {"beam": self.band_hz} | zones
-
-    @property
-    def wavelength_m(self) -> float:
-        """In the middle of the band."""
-        return middle_wavelength_m(self.band_hz, self.speed_of_sound_m_s)
-
     @cached_property
     def acoustics(self) -> Acoustics:
         """The model that a design for this spec is made on, and judged by."""
@@ -237,52 +164,10 @@ class Spec(Table):
         model = Acoustics.of(far, self.beam.distance_m)
         return self._learned.applied_to(model, self.look_direction) if self._learned else model
 
-    @property
-    def delay_samples(self) -> float:
-        """The passband's delay, with its default filled in."""
-        given = self.beam.delay_samples
-        return (self.length - 1) / 2 if given is None else given
-
-    @property
-    def max_ripple_db(self) -> float | None:
-        """The ripple limit, with its default filled in; None where there is none."""
-        return self.beam.max_ripple_db or (1.0 if self.minimize == "noise" else None)
-
-    @property
-    def passband_gain(self) -> Range | None:
-        """The lowest and highest gain that the ripple limit allows, centred on 1."""
-        if self.max_ripple_db is None:
-            return None
-        ratio = 10 ** (self.max_ripple_db / 20)
-        lowest = max(2 / (1 + ratio), 10 ** ((0.1 - self.max_offset_db) / 20))
-        return lowest, 2 * ratio / (1 + ratio)
-
-    @property
-    def max_offset_db(self) -> float:
-        """How far the middle of the passband's gains may be from unity."""
-        return max(0.5, 0.75 * (self.max_ripple_db or 0))
-
-    def zone_band_hz(self, zone: Zone) -> Range:
-        return zone.band_hz or self.band_hz
-
-    def zone_elevation_deg(self, zone: Zone) -> Range:
-        own_deg = zone.elevation_deg
-        return as_range(self.beam.elevation_deg if own_deg is None else own_deg)
-
-    def zone_distance_m(self, zone: Zone) -> float | None:
-        """None for the far field."""
-        return zone.distance_m or (None if isinstance(zone, Stopband) else self.beam.distance_m)
-
     def zone_field(self, zone: Zone) -> Propagation:
         """How sound from there reaches the mics."""
         model = self.acoustics.far if isinstance(zone, Stopband) else self.acoustics.talker
         return model.at(self.zone_distance_m(zone))
-
-    def stop_band_hz(self, stopband: Stopband) -> Range:
-        return self.zone_band_hz(stopband)
-
-    def stop_elevation_deg(self, stopband: Stopband) -> Range:
-        return self.zone_elevation_deg(stopband)
 
     def _with_files(self, moved: Callable[[Path], Path], but: Container[str] = ()) -> Self:
         spec = self
@@ -318,13 +203,8 @@ class Spec(Table):
 
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
-        """Raise for the first table that contradicts another."""
-        _check_mics_are_known(self)
+        check_agreement(self)
         self._check_mic_counts()
-        _check_bands(self)
-        _check_stopbands(self)
-        _check_geometry(self)
-        _check_delay(self)
         return self
 
 
@@ -350,114 +230,3 @@ def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
         case {"array": {"file": str(name)}}:
             return Path(spec_path).parent / name
     return None
-
-
-def _check_mics_are_known(spec: Spec) -> None:
-    is_heard = spec.is_blind and spec.recordings and spec.recordings.talker
-    if spec.array and not (spec.array.is_placed or is_heard):
-        raise ValueError(
-            "array: give exactly one of: mics with spacing_m; positions_m; preset; file. mics "
-            "alone will do only with a talker recording"
-        )
-    if spec.is_blind and not is_heard:
-        raise ValueError(
-            "array is missing. Add it, or give measured [responses] or a recording of the talker"
-        )
-    if spec.is_blind and spec.array and spec.array.mics == 1:
-        raise ValueError(
-            "One mic makes no beam. Give a recording of two or more, or one file for each"
-        )
-    if spec.is_blind and (key := next(_keys_of_places(spec), None)):
-        raise ValueError(
-            f"{key} needs the mics' positions, and there are none. Give an array, or leave it out"
-        )
-    if spec.responses and _distances_m(spec):
-        raise ValueError(
-            "distance_m needs a free field, and [responses] fix the distance. Remove it"
-        )
-    if spec.responses and spec.tolerance and spec.tolerance.position_m:
-        raise ValueError(
-            "tolerance.position_m needs the positions of bare mics, and measured [responses] "
-            "cannot be moved. Remove it, and widen phase_deg"
-        )
-
-
-def _keys_of_places(spec: Spec) -> Iterator[str]:
-    beam = spec.beam
-    for key in ("look_deg", "passband_deg", "distance_m"):
-        if getattr(beam, key) is not None:
-            yield f"beam.{key}"
-    if beam.elevation_deg:
-        yield "beam.elevation_deg"
-    yield from map(_key, spec.zones)
-    if spec.tolerance and spec.tolerance.position_m:
-        yield "tolerance.position_m"
-
-
-def _check_bands(spec: Spec) -> None:
-    for name, band in spec.bands_hz.items():
-        if band[1] > spec.sample_rate_hz / 2:
-            raise ValueError(
-                f"{_key(name)}.band_hz reaches {band[1]:g} Hz, above the Nyquist frequency of "
-                f"{spec.sample_rate_hz / 2:g} Hz. Lower it, or raise sample_rate_hz"
-            )
-
-
-def _check_stopbands(spec: Spec) -> None:
-    beam = spec.beam
-    if beam.look_deg is None:
-        return  # until a recording has shown it
-    for number, stopband in enumerate(spec.stopband, 1):
-        is_elsewhere = stopband.distance_m not in (None, beam.distance_m)
-        if is_elsewhere or not ranges_meet(spec.zone_band_hz(stopband), spec.band_hz):
-            continue
-        if stopband.beyond_deg and stopband.beyond_deg <= (reach_deg := beam.reach_deg):
-            raise ValueError(
-                f"stopband[{number}] overlaps the passband, which reaches {reach_deg:.0f} "
-                "degrees from the look direction. Raise beyond_deg"
-            )
-        is_level = ranges_meet(spec.zone_elevation_deg(stopband), as_range(beam.elevation_deg))
-        for sector in stopband.angles_deg or ():
-            if is_level and sectors_meet(sector, beam.sector_deg):
-                raise ValueError(
-                    f"stopband[{number}] at {show(sector)} degrees overlaps the passband "
-                    f"{show(beam.sector_deg)}; ranges run counter-clockwise. "
-                    "Leave a gap between them"
-                )
-
-
-def _check_geometry(spec: Spec) -> None:
-    if spec.array is None or spec.is_blind:
-        return
-    first, second = np.nonzero(np.triu(gaps_m(spec.array.positions_m) < 1e-6, k=1))
-    if first.size:
-        raise ValueError(
-            f"mics {first[0] + 1} and {second[0] + 1} are at the same place. Correct the positions"
-        )
-    check_size(spec.array.positions_m, spec.wavelength_m)
-    play_m = spec.tolerance.position_m if spec.tolerance else 0
-    reach_m = spec.array.near_origin().radius_m + 2 * play_m
-    for name, distance_m in _distances_m(spec).items():
-        if distance_m <= 1.1 * reach_m:
-            raise ValueError(
-                f"{name}.distance_m {distance_m:g} puts the source among the mics. "
-                f"Give more than {1.1 * reach_m:.3g} m"
-            )
-
-
-def _check_delay(spec: Spec) -> None:
-    if spec.taps and spec.delay_samples > spec.taps - 1:
-        raise ValueError(
-            f"beam.delay_samples {spec.delay_samples:g} is beyond the last tap. "
-            f"Give at most {spec.taps - 1}, or raise taps"
-        )
-
-
-def _distances_m(spec: Spec) -> dict[str, float]:
-    tables: dict[str, Beam | Zone] = {"beam": spec.beam, **spec.zones}
-    return {_key(name): each.distance_m for name, each in tables.items() if each.distance_m}
-
-
-def _key(name: str) -> str:
-    """A table as errors name it: "stopband 1" is stopband[1]."""
-    return re.sub(r" (\d+)", r"[\1]", name)
