@@ -204,6 +204,16 @@ def test_the_commands_from_a_file_for_each_mic(firbeam, tmp_path):
 
 
 @pytest.mark.slow
+def test_it_runs_live(beam, firbeam, alsa, tmp_path):
+    beam.save(tmp_path / "blind.json")
+    audio = (0.03 * TAKE).astype(np.float32)
+    flags = "--input", "micarray", "--record", "beam.wav", "--seconds", 1
+    firbeam("live", "blind.json", *flags, env=alsa(audio))
+    recorded = soundfile.read(tmp_path / "beam.wav")[0]
+    assert np.allclose(recorded, convolve(beam, audio)[:RATE], atol=1e-5)
+
+
+@pytest.mark.slow
 def test_on_a_real_array_it_is_as_good_as_with_positions(data):
     first, second = (data / f"cmu-line7/{name}.wav" for name in ("an101", "an103"))
     audio = api.read_audio(second)
