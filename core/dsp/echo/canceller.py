@@ -9,23 +9,17 @@ import copy
 import numpy as np
 from numpy.typing import NDArray
 
-from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import TINY
+from firbeam.core.aliases import Floats
 from firbeam.core.dsp.echo import loudspeaker
+from firbeam.core.dsp.echo.doubt import Doubt
 from firbeam.core.dsp.echo.drift import Drift
+from firbeam.core.dsp.echo.errors import Errors
 from firbeam.core.dsp.echo.lags import MOST_HOPS
 from firbeam.core.dsp.echo.lost import LostSamples
 from firbeam.core.dsp.echo.paths import EchoPaths
-from firbeam.core.dsp.echo.playback import (
-    LEAST_REACH,
-    MOST_REACH,
-    Delay,
-    Partitions,
-    last_hop,
-    of_one_hop,
-    power,
-)
+from firbeam.core.dsp.echo.playback import LEAST_REACH, Delay, of_one_hop
 from firbeam.core.dsp.echo.search import EchoSearch
+from firbeam.core.dsp.echo.source import Source
 from firbeam.core.dsp.echo.trust import Trust
 
 # How much of the error is taken for echo: for each unit of a peak's share and of the misfit, while
@@ -42,35 +36,18 @@ class _Model:
 
     def __init__(self, parts: int, channels: int, mics: int, hop: int, delay: float) -> None:
         self.speaker, self.delay = loudspeaker.Loudspeaker(channels, hop), Delay(delay)
-        self.paths, self.trust, self.hops = EchoPaths(parts, channels, mics, hop), Trust(), 0
-        self.drift, self._most_delay = Drift(hop), MOST_HOPS * hop
+        self.paths, self.doubt = EchoPaths(parts, channels, mics, hop), Doubt(parts, channels, hop)
+        self.drift, self.trust, self.hops = Drift(hop), Trust(), 0
+        self._most_delay = MOST_HOPS * hop
+
+    def echo(self, source: Source, playback: Floats, new: slice) -> Floats:
+        source.given[:, new] = playback
+        return source.echo(new, self.speaker, self.delay, self.paths)
 
     def follow_clock(self) -> None:
         if self.delay.samples >= LEAST_REACH:
             moved = self.delay.samples + self.drift.step()
             self.delay = Delay(min(max(moved, LEAST_REACH), self._most_delay))
-
-
-class _Source:
-    """A playback, and its way through a model."""
-
-    def __init__(self, parts: int, channels: int, hop: int) -> None:
-        self.audio, self._hop = np.zeros((channels, (MOST_HOPS + 1) * hop + MOST_REACH)), hop
-        self.played = Partitions(parts, (channels,), hop)
-        self._tail: Complexes = np.zeros(0, complex)  # what the earlier hops bring to this one
-
-    def echo(self, playback: Floats, new: slice, model: _Model) -> Floats:
-        """Take in the `new` samples of the present hop. The hop's echo is right up to their end."""
-        self.audio[:, -self._hop :][:, new] = playback
-        bent = model.speaker.bent(model.delay.span(self.audio, self._hop))
-        self.played.set_present(model.delay.interpolated(bent))
-        if not new.start:
-            self._tail = model.paths.echo(self.played.spectra, slice(1, None))
-        return last_hop(self._tail + model.paths.echo(self.played.spectra, slice(1)))
-
-    def next_hop(self) -> None:
-        self.played.next_hop()
-        self.audio[:, : -self._hop], self.audio[:, -self._hop :] = self.audio[:, self._hop :], 0
 
 
 class EchoCanceller:
@@ -81,8 +58,8 @@ class EchoCanceller:
 
     def __init__(self, mics: int, channels: int, hop: int, parts: int) -> None:
         self._sizes, self._hop, self._filled = (parts, channels, mics, hop), hop, 0
-        self._mix = _Source(parts, channels, hop)
-        self._traced: _Source | None = None
+        self._mix = Source(parts, channels, hop)
+        self._traced: Source | None = None
         self._mics, self._offsets = np.zeros((mics, hop)), np.zeros((mics, 1))
         self._shares = np.zeros(hop)  # of the estimate, that are subtracted from this hop
         self._lost = LostSamples(mics)
@@ -111,12 +88,12 @@ class EchoCanceller:
         if part and not self._traced:
             self._traced = copy.deepcopy(self._mix)
         self._mics[:, new] = mics
-        echo = self._mix.echo(playback, new, self.model)
+        echo = self.model.echo(self._mix, playback, new)
         is_lost = self._lost.among(self._mics, echo)
         left = traced = mics - self._shares[new] * np.where(is_lost[:, new], mics, echo[:, new])
         if self._traced:
             mics, playback = part or (mics, playback)
-            own = self._traced.echo(playback, new, self.model)[:, new]
+            own = self.model.echo(self._traced, playback, new)[:, new]
             traced = mics - self._shares[new] * np.where(is_lost[:, new], mics, own)
         self._filled = new.stop % self._hop
         if not self._filled:
@@ -124,7 +101,7 @@ class EchoCanceller:
         return left, traced
 
     def _end_hop(self, echo: Floats, is_lost: NDArray[np.bool_]) -> None:
-        was_useful, playback = self.model.trust.is_useful, self._mix.audio[:, -self._hop :]
+        was_useful, playback = self.model.trust.is_useful, self._mix.given
         left = np.where(is_lost, self._offsets, self._mics - echo)
         self._offsets += _OFFSET_STEP * (left.mean(axis=1, keepdims=True) - self._offsets)
         self._offsets = self._offsets.clip(left.min(1, keepdims=True), left.max(1, keepdims=True))
@@ -132,16 +109,16 @@ class EchoCanceller:
         self._lost.end_hop(self._mics)
         self.search.count(playback, is_useful=was_useful)
 
-        is_playing = self._mix.played.spectra[:, :, 1].any()
-        if is_playing and is_lost.mean() < _MOST_LOST:
-            self._learn(of_one_hop(left), of_one_hop(echo))
+        self._mix.end_hop()
+        if self._mix.ringing and is_lost.mean() < _MOST_LOST:
+            self._learn(Errors.of(of_one_hop(left), of_one_hop(echo)))
         else:
-            self.estimate = self.model.paths.missed = np.zeros(self._hop + 1)
+            self.estimate = np.zeros(self._hop + 1)
         self.model.follow_clock()
-        if is_playing or self._mix.audio.any():
+        if self._mix.ringing or self._mix.pending:
             is_stuck = self.model.trust.useless_hops > _STUCK_HOPS
             old = None if is_stuck else self.model.delay.samples
-            delay = self.search.new_delay(self._mics, left, playback, old)
+            delay = self.search.new_delay(np.mean([self._mics, left], axis=1), playback, old)
             if delay is not None:
                 self.model = _Model(*self._sizes, delay)
 
@@ -149,23 +126,21 @@ class EchoCanceller:
         for source in filter(None, (self._mix, self._traced)):
             source.next_hop()
 
-    def _learn(self, errors: Complexes, echoes: Complexes) -> None:
-        model, paths = self.model, self.model.paths
-        error, self.estimate = (power(each).mean(axis=0) + TINY for each in (errors, echoes))
-        heard = power(errors + echoes).mean(axis=0) + TINY
-        early_paths = paths.weights[: loudspeaker.PARTS].mean(axis=2)
-        paths.learn(self._mix.played.spectra, errors, heard, self._unexplained())
-        model.trust.update(heard, self.estimate, error, paths.missed)
+    def _learn(self, errors: Errors) -> None:
+        model, doubt, trust = self.model, self.model.doubt, self.model.trust
+        self.estimate, played = errors.estimate, self._mix.played.spectra
+        doubt.weigh(played, errors, self._unexplained())
+        trust.update(errors, doubt.missed)
         model.hops += 1
-        if model.trust.gain != 1:
-            paths.weights *= model.trust.gain
-        if model.trust.is_useful:
+        if trust.is_useful:
             playback = model.delay.interpolated(model.delay.span(self._mix.audio, self._hop))
-            model.speaker.learn(playback, early_paths, errors.mean(axis=0), paths.noise)
+            early_paths = model.paths.weights[: loudspeaker.PARTS].mean(axis=2)
+            model.speaker.learn(playback, early_paths, errors.spectra.mean(axis=0), doubt.noise)
             if model.hops > _YOUNG_HOPS:
-                model.drift.read(echoes, errors, paths.noise, paths.learned)
-        else:  # what was learned with too much doubt, from a faint playback, is noise in proportion
-            paths.weights *= paths.warranted
+                model.drift.read(errors, doubt.noise, doubt.learned)
+        # What was learned with too much doubt, from a faint playback, is noise in proportion.
+        kept = np.where(trust.is_useful, 1, doubt.warranted)
+        model.paths.learn(played, errors, doubt, trust.gain * kept)
 
     def _unexplained(self) -> float:
         """The share of the error that is to be taken for echo which the paths have yet to learn."""

@@ -6,9 +6,9 @@ turns those readings into the delay's next step. It allows for the part of τ th
 
 import numpy as np
 
-from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.aliases import Floats
 from firbeam.core.dsp.covariance import TINY
-from firbeam.core.dsp.echo.playback import power
+from firbeam.core.dsp.echo.errors import Errors
 
 _USUAL, _MOST = 1e-4, 1e-3  # of the clocks' difference
 _WANDER = 3e-7  # of that, in a hop
@@ -26,12 +26,12 @@ class Drift:
         self._doubt = np.diag([0, (_USUAL * hop) ** 2])
         self._wander = np.diag([(_JITTER * hop) ** 2, (_WANDER * hop) ** 2])
 
-    def read(self, echoes: Complexes, errors: Complexes, noise: Floats, learned: Floats) -> None:
-        """From a hop's spectra. `learned` is the share of each bin's error that the paths took."""
+    def read(self, errors: Errors, noise: Floats, learned: Floats) -> None:
+        """`learned` is the share of each bin's error that the paths take."""
         weights = _WEIGHT * self._omega / noise
-        by_bin = weights * self._omega * power(echoes).mean(axis=0)
+        by_bin = weights * self._omega * errors.estimate
         information = by_bin.sum() + TINY
-        reading = weights @ (errors.conj() * echoes).imag.mean(axis=0) / information
+        reading = weights @ errors.cross.imag / information
 
         gains = self._doubt[0] / (self._doubt[0, 0] + 1 / information)
         kept = np.array([1 - by_bin @ learned / information, 1])

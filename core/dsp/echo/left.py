@@ -33,11 +33,11 @@ class EchoLeft:
 
     def update(self, heard: Floats, estimate: Floats, missed: Floats) -> Floats:
         """From the powers of a frame, and of its last hop's `estimate` and what that `missed`."""
-        self._echo = self._echo + _ECHO_STEP * (estimate + TINY - self._echo)
+        self._echo = self._echo + _ECHO_STEP * (estimate - self._echo)
         everywhere = np.full_like(heard, self._echo.mean())
         terms = self._gains * [(missed + self._missed) / 2, self._echo, everywhere]
         self._missed = missed
-        if heard.all():
+        if heard.min() > TINY:
             self._learn(heard, terms)
         return np.asarray(terms.sum(axis=0))
 

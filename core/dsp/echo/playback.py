@@ -8,6 +8,7 @@ from firbeam.core.aliases import Complexes, Floats
 
 # A delay is interpolated from so many samples on each side. A shorter one must be whole.
 LEAST_REACH, MOST_REACH = 8, 48
+FAINTEST = 1e-7  # under the last bit of 24: a playback that stays below it is silence
 
 _SHARPNESS = 6  # of the window, which is nearly Kaiser's
 
@@ -37,6 +38,10 @@ class Partitions:
     def __init__(self, parts: int, shape: tuple[int, ...], hop: int) -> None:
         self._audio, self._hop = np.zeros((*shape, 2 * hop)), hop
         self.spectra: Complexes = np.zeros((parts, *shape, hop + 1), complex)
+
+    @property
+    def present(self) -> Floats:
+        return self._audio[..., self._hop :]
 
     def set_present(self, audio: Floats) -> None:
         self._audio[..., self._hop :] = audio

@@ -6,12 +6,11 @@ from typing import Literal
 import numpy as np
 
 from firbeam.core.aliases import Floats
-from firbeam.core.dsp.echo.lags import MOST_HOPS, LagFinder
+from firbeam.core.dsp.echo.lags import ERRORS, MICS, MOST_HOPS, LagFinder
 from firbeam.core.dsp.echo.playback import LEAST_REACH
 
 Fault = Literal["silent", "unrelated", "late"]
 
-_LOOK_HOPS = 4
 _LEAD = 0.2, 0.4  # hops of the paths before the first arrival: for nearer mics, and for ringing
 _EARLIEST, _LATEST = 0.1, 1.5  # hops into the paths, between which their peak may move
 _AHEAD = 1 / 16  # hops by which the echo may seem to come first, for its ringing
@@ -63,35 +62,35 @@ class EchoSearch:
             self._played_hops += 1
             self._useful_hops += is_useful
 
-    def new_delay(
-        self, mics: Floats, errors: Floats, playback: Floats, delay: float | None
-    ) -> int | None:
+    def new_delay(self, heard: Floats, playback: Floats, delay: float | None) -> int | None:
         """Take in a hop. Return the bulk delay, if there is an echo that `delay` does not suit.
 
-        With no `delay`, any echo that is left will do.
+        `heard` is the mean of the mics, and that of the errors. With no `delay`, any echo that is
+        left will do.
         """
-        self._lags.add(mics, errors, playback)
-        if self._hops % _LOOK_HOPS:
+        self._lags.add(heard, playback)
+        if not self._lags.is_scored:
             return None
-        left = self._lags.peak_of_errors()
+        left = self._lags.peak(ERRORS)
         if left and delay and abs(math.remainder((left.lag - delay) / self._hop, 1)) < _EDGE:
             left = None
         self.unexplained = left.share if left and left.lag >= 0 else 0.0
         if self.is_found and not left:  # what works is left alone
             self._late_looks = 0
             return None
-        if not (heard := self._lags.peak_of_mics()):
+        if not (echo := self._lags.peak(MICS)):
             return None
-        if heard.lag < -_AHEAD * self._hop:
-            self._late_looks, self.late_samples = self._late_looks + 1, -heard.lag
+        if echo.lag < -_AHEAD * self._hop:
+            self._late_looks, self.late_samples = self._late_looks + 1, -echo.lag
             return None
-        lead = np.clip(heard.first_lag / 2, *np.multiply(_LEAD, self._hop))
-        self._late_looks, found = 0, max(round(heard.first_lag - lead), 0)
-        if self.is_found and delay is not None:
-            into_paths = (heard.lag - delay) / self._hop
+        first_lag = self._lags.first_lag(echo)
+        lead = np.clip(first_lag / 2, *np.multiply(_LEAD, self._hop))
+        self._late_looks, found = 0, max(math.floor(first_lag - lead + 0.5), 0)
+        if self.is_found and left and delay is not None:
+            into_paths = (echo.lag - delay) / self._hop
             has_moved = into_paths > _LATEST or (into_paths < _EARLIEST and found < delay - 1)
             has_moved |= delay < LEAST_REACH <= found / 2  # from now on, a drift can be followed
-            if not (has_moved and left and abs(left.lag - heard.lag) < self._hop):
+            if not (has_moved and abs(left.lag - echo.lag) < self._hop):
                 return None
         self.is_found = True
         return found

@@ -4,6 +4,7 @@ import numpy as np
 
 from firbeam.core.aliases import Floats
 from firbeam.core.dsp.covariance import TINY
+from firbeam.core.dsp.echo.errors import Errors
 
 _PROOF, _MOST_PROOF = 1.0, 3.0  # in the logarithm of power, summed over hops
 _SURE = 2.0  # a bin counts by half when its estimate is this far over what it is expected to miss
@@ -28,20 +29,17 @@ class Trust:
         """The share of the error that follows the estimate. A talker's never does."""
         return self._fit**2 if abs(self._fit) > _CHANCE_FIT else 0.0
 
-    def update(self, heard: Floats, estimate: Floats, error: Floats, missed: Floats) -> None:
-        """From the powers in each bin of the mics, the estimate, and their difference.
-
-        `missed` is the power by which the paths expect the estimate to be wrong.
-        """
-        gained = float(np.log(heard / error).mean())
+    def update(self, errors: Errors, missed: Floats) -> None:
+        """`missed` is the power by which the paths expect the estimate to be wrong."""
+        error, estimate, cross = errors.error, errors.estimate, errors.cross.real
+        gained = float(np.log(errors.heard / error).mean())
         self._proof = min(max(self._proof + gained, -_PROOF), _MOST_PROOF)
         self.is_useful = self._proof > (0 if self.is_useful else _PROOF)
         self.useless_hops = 0 if self.is_useful else self.useless_hops + 1
 
         # A mere guess is always in its own error, and more doubt would only make it worse.
         sure = estimate / (estimate + _SURE * missed)
-        cross = (heard - estimate - error) / 2
-        fit = float(sure @ (cross / np.sqrt(error * estimate)).clip(-1, 1)) / len(sure)
+        fit = float(np.mean(sure * cross / np.sqrt(error * estimate)))
         self._fit += _FIT_STEP * (fit - self._fit)
 
         weights = sure / (error + estimate)

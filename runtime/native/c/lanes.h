@@ -75,6 +75,9 @@ FB_INLINE fb_mask fb_less(fb_real a, fb_real b) {
     FB_RETURN_PARTS(fb_mask, FB_LESS(a.part[p], b.part[p]));
 }
 FB_INLINE fb_mask fb_greater(fb_real a, fb_real b) { return fb_less(b, a); }
+FB_INLINE fb_mask fb_equal(fb_real a, fb_real b) { /* or either is a NaN */
+    FB_RETURN_PARTS(fb_mask, ~(FB_LESS(a.part[p], b.part[p]) | FB_LESS(b.part[p], a.part[p])));
+}
 FB_INLINE fb_mask fb_and(fb_mask a, fb_mask b) { FB_RETURN_PARTS(fb_mask, a.part[p] & b.part[p]); }
 FB_INLINE fb_mask fb_or(fb_mask a, fb_mask b) { FB_RETURN_PARTS(fb_mask, a.part[p] | b.part[p]); }
 FB_INLINE fb_mask fb_not(fb_mask a) { FB_RETURN_PARTS(fb_mask, ~a.part[p]); }
