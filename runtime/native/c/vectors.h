@@ -47,7 +47,9 @@
 typedef float fb_floats __attribute__((vector_size(4 * FB_WIDTH), aligned(4)));
 typedef int32_t fb_ints __attribute__((vector_size(4 * FB_WIDTH), aligned(4)));
 
-#if FB_WIDTH == 8
+#if FB_WIDTH == 8 && !defined(__clang__) /* in a kernel, gcc would fill a list lane by lane */
+#define FB_SPLAT(x) __builtin_shuffle((fb_floats){x}, (fb_ints){0})
+#elif FB_WIDTH == 8
 #define FB_SPLAT(x) ((fb_floats){x, x, x, x, x, x, x, x})
 #else
 #define FB_SPLAT(x) ((fb_floats){x, x, x, x})
