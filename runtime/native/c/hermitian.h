@@ -26,6 +26,23 @@ FB_INLINE fb_complex fb_inner(const fb_complex *a, const fb_complex *b, int size
     return fb_complex_of(fb_add(by_re.re, by_im.im), fb_sub(by_re.im, by_im.re));
 }
 
+typedef struct {
+    fb_complex at[2][2];
+} fb_tile;
+
+/* at[i][j] is fb_inner of a_i and b_j. Together they take half the loads. */
+FB_INLINE fb_tile fb_inner_tile(const fb_complex *a_0, const fb_complex *a_1, const fb_complex *b_0,
+                                const fb_complex *b_1, int size) {
+    fb_tile sum = {{{fb_czero(), fb_czero()}, {fb_czero(), fb_czero()}}};
+    for (int k = 0; k < size; k++) {
+        sum.at[0][0] = fb_cmac_conj(sum.at[0][0], a_0[k], b_0[k]);
+        sum.at[1][0] = fb_cmac_conj(sum.at[1][0], a_1[k], b_0[k]);
+        sum.at[0][1] = fb_cmac_conj(sum.at[0][1], a_0[k], b_1[k]);
+        sum.at[1][1] = fb_cmac_conj(sum.at[1][1], a_1[k], b_1[k]);
+    }
+    return sum;
+}
+
 FB_INLINE fb_real fb_squared_norm(const fb_complex *a, int size) {
     fb_real sum = fb_zero();
     for (int i = 0; i < size; i++) {
@@ -85,6 +102,9 @@ FB_INLINE fb_mask fb_is_definite(const fb_complex *factor, int size) {
     }
     return is_definite;
 }
+
+/* A = kept A + X X^H, where X is [size][columns]. */
+void fb_fade_and_add(fb_complex *matrix, float kept, const fb_complex *x, int size, int columns);
 
 /* out = A x */
 void fb_transform(fb_complex *out, const fb_complex *matrix, const fb_complex *x, int size);

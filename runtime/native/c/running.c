@@ -97,17 +97,8 @@ static void line_up(const fb_running *running, fb_history *history, int group) {
 FB_KERNEL const fb_complex *fb_running_update(fb_running *running, fb_history *history, int group,
                                               int is_stale) {
     const int size = running->stack.frames * history->mics;
-    const fb_real kept = fb_all(fb_running_kept(running, is_stale));
-    const fb_complex *columns = history->columns;
     fb_complex *sum = running->sums + group * fb_triangle(size);
     line_up(running, history, group);
-    for (int i = 0; i < size; i++) {
-        fb_complex *row = sum + fb_triangle(i);
-        for (int j = 0; j <= i; j++) {
-            const fb_complex added =
-                fb_inner(columns + i * FB_TURN, columns + j * FB_TURN, FB_TURN);
-            row[j] = fb_cadd(fb_cscale(row[j], kept), added);
-        }
-    }
+    fb_fade_and_add(sum, fb_running_kept(running, is_stale), history->columns, size, FB_TURN);
     return sum;
 }
