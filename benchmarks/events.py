@@ -292,7 +292,7 @@ def write_cost():
         f"`{name}`": [100 * each * RATE / len(mics), each / costs["post_filter"]]
         for name, each in costs.items()
     }
-    write_table(PAGE, "cost", ["", "% of a core", "Against the post-filter"], rows)
+    write_table(PAGE, "cost", ["", "% of a core", "Against the post-filter"], rows, [2, 1])
 
 
 if __name__ == "__main__":

@@ -27,11 +27,11 @@ _VOICE_FIRST_FRAMES = round(5 / HOP_S)  # clatter is loudest above speech, so it
 
 _HYSTERESIS = 0.04  # a beam gains a lead only where it fits better by this, on a scale of 0 to 1
 _LEAD_TO_SWITCH = 2.2  # in frames of full votes, so that a click is too short
-_LEAD_KEPT = math.exp(-HOP_S / 1.5)  # so that chance votes cannot add up over a long pause
+_LEAD_S = 1.5  # it fades, so that chance votes cannot add up over a long pause
 _LEAST_SPREAD = 1e-9  # of the fits, where all directions sound alike
 
 _NEARLY_AS_LOUD = 2.0  # an onset within 3 dB of the loudest counts in full
-_LOUDEST_KEPT = math.exp(-HOP_S / 0.4)
+_LOUDEST_S = 0.4
 _LOUDEST_OVER = 1e3  # at most 30 dB over the recent level, so that a bang is soon forgotten
 
 _TRIAL_FRAMES = round(0.75 / HOP_S)
@@ -82,10 +82,7 @@ class Follower:
         onsets.update(level, is_echo)
         starting = level * onsets.is_onset
         voters = self._voters(starting)
-        self.lead *= _LEAD_KEPT
-        self._loudest = min(
-            _LOUDEST_KEPT * self._loudest, _LOUDEST_OVER * onsets.recent[voters].sum()
-        )
+        self._forget_a_little(voters)
         if self.beam != self._trusted and self._is_steady_sound(voters):
             self.hold(self._trusted)
             onsets.accept_as_noise()
@@ -101,6 +98,11 @@ class Follower:
         if is_mostly_voice and vote_of(self._onsets.is_onset[voice]):
             self._voice_frames = _VOICE_FIRST_FRAMES
         return voice if self._voice_frames else band
+
+    def _forget_a_little(self, voters: slice) -> None:
+        self.lead *= math.exp(-HOP_S / _LEAD_S)
+        most = _LOUDEST_OVER * self._onsets.recent[voters].sum()
+        self._loudest = min(self._loudest * math.exp(-HOP_S / _LOUDEST_S), most)
 
     def _loudness_weight(self, power: float) -> float:
         """So that a quieter voice behind the talker does not take over between words."""

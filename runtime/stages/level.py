@@ -19,7 +19,7 @@ _RISE, _FALL = 0.3, 0.5  # the share of the way to its goal that the gain goes i
 
 _NOISE_UNDER_DB = 30.0  # a pause is raised no further than to this much under the speech
 _NOISE_HOPS = 10
-_EASE_DB = 30 * HOP_S  # in a hop of a pause
+_EASE_DB_S = 30.0  # in a pause
 
 
 class LevelTables(NamedTuple):
@@ -82,7 +82,7 @@ class Level(Stage):
     def _step_in_pause_db(self, frame: Frame) -> float:
         change_db = self._pause_gain_db() - self._gain_db
         is_urgent = change_db < 0 and frame.is_echo.any()  # the device has begun to answer
-        return _FALL * change_db if is_urgent else limited(change_db, _EASE_DB)
+        return _FALL * change_db if is_urgent else limited(change_db, _EASE_DB_S * HOP_S)
 
     def _speech_gain_db(self) -> float:
         """A sound that is still on trial can lower it, but not raise it."""

@@ -18,7 +18,7 @@ FULL_VOTE = 0.07  # the share of the bins with which a frame counts in full,
 _QUORUM = 0.02  # and with which it counts at all
 _MOST_VOTERS = 110  # as many as speech has: a bird fills no more bins for being in a wider band
 
-_RECENT_STEP = 1 - math.exp(-HOP_S / 0.1)
+_RECENT_S = 0.1
 _OVER_RECENT = 5.0  # 7 dB: steady noise rises this far by chance in about 1% of the bins
 _OVER_FLOOR = 13.0  # 11 dB, since the floor lies under the mean of a steady noise
 _BEYOND_SPEECH = 2.0  # 3 dB more there, or so many bins would reach a quorum by chance
@@ -88,7 +88,7 @@ class Onsets:
 
     def _learn(self, level: Floats) -> None:
         self._frames += 1
-        step = max(_RECENT_STEP, 1 / self._frames)
+        step = max(1 - math.exp(-HOP_S / _RECENT_S), 1 / self._frames)
         self.recent = np.minimum(self.recent + step * (level - self.recent), _MOST_OVER * level)
         span, into_span = divmod(self._frames, _SPAN_FRAMES)
         lowest = self._minima[span % _FLOOR_SPANS]

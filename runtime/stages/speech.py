@@ -114,8 +114,8 @@ class Speech(Stage):
         is_loud = (level > _OVER_FLOOR * onsets.floor) & ~frame.is_echo
         loud = level[self.bins][is_loud[self.bins]]
         self._count_held(loud)
-        parts = (self._latest + (latest := self._parts_of(level))) / 2
-        self._latest = latest
+        latest = self._parts_of(level)
+        parts, self._latest = (latest + self._latest) / 2, latest
         if self.vote and not self._sound:
             self._sound = _Sound(now_s - HOP_S, now_s)
             self._peaks[:], self._least = 0, _OVER_FLOOR * self._parts_of(onsets.floor)

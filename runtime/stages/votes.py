@@ -44,8 +44,10 @@ class Votes:
         So all bins count alike, but a bin that one source fills outweighs a bin of reverberation.
         """
         bins = voters.start + np.flatnonzero(is_voting[voters])
-        powers = steered_powers(self.filters[bins - self.band.start], spectra[bins])
-        return np.asarray(np.sum((powers / self.level(spectra)[bins, None]) ** 2, axis=0))
+        x, rows = spectra[bins], bins - self.band.start
+        level = squared_norm(transformed(self.whitener[rows], x)) + TINY
+        shares = steered_powers(self.filters[rows], x) / level[:, None]
+        return np.asarray(np.sum(shares**2, axis=0))
 
     @property
     def directions(self) -> int:

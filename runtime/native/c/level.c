@@ -10,7 +10,7 @@
 
 #define NOISE_UNDER_DB 30.0F /* a pause is raised no further than to this much under the speech */
 #define NOISE_HOPS 10
-#define EASE_DB (30 * FB_HOP_S) /* in a hop of a pause */
+#define EASE_DB_S 30.0F /* in a pause */
 
 typedef struct {
     float wanted_db, gain_db;
@@ -89,7 +89,10 @@ static float step_in_speech_db(const fb_level *level, const fb_frame *frame) {
 static float step_in_pause_db(const fb_level *level, const fb_frame *frame) {
     const float change_db = pause_gain_db(level) - level->gain_db;
     const int is_answering = fb_band_count((fb_band){0, frame->sizes.bins}, frame->is_echo) > 0;
-    return change_db < 0 && is_answering ? FALL * change_db : fb_limited(change_db, EASE_DB);
+    if (change_db < 0 && is_answering) {
+        return FALL * change_db;
+    }
+    return fb_limited(change_db, EASE_DB_S * FB_HOP_S);
 }
 
 static void update(void *state, fb_frame *frame) {

@@ -1,6 +1,9 @@
 """Following, speech, events and the level in C, against their NumPy models."""
 
+import gc
+import re
 from functools import cache, partial
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ from takes import heard, hiss, mic_errors, voice
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain
 from firbeam.runtime.chain import loop_of, take_over
+from firbeam.runtime.native.build import SOURCES
 from firbeam.runtime.native.library import ffi, library
 from firbeam.runtime.native.structs import view
 from firbeam.runtime.stages.beams import Beams
@@ -27,6 +31,7 @@ pytestmark = needs_c
 
 RATE, HOP = 16_000, 256
 MICS_M = np.array([[7, 1, 0], [0, 8, 0], [-6, 2, 0], [-3, -7, 0], [4, -5, 0]]) / 100
+SECONDS = [8, slow(20)]  # of the scene
 ALL = {"follow": True, "events": True, "agc": True}
 
 
@@ -81,12 +86,27 @@ def in_c(model, frame, **options):
     return stage, ffi.cast(f"fb_{model.c_name} *", stage.state)
 
 
-def test_following_frame_by_frame(scene):
+@pytest.mark.parametrize(
+    "name",
+    ["onsets", "following", "choice", "speech", "locator", "reporter", "meter", "level", "limiter"],
+)
+def test_the_constants_are_the_models(name):
+    """A threshold that is a little off would change no decision in most scenes."""
+    text = "".join(path.read_text("utf-8") for path in SOURCES.glob(f"{name}.[ch]"))
+    in_c = dict(re.findall(r"#define (?!FB_AXES|DEGREES)(?:FB_)?(\w+) +(\d[\d.e-]*)", text))
+    model = vars(import_module(f"firbeam.runtime.stages.{name}"))
+    assert in_c
+    for key, value in in_c.items():
+        assert float(value) == model.get(key, model.get(f"_{key}")), key
+
+
+@pytest.mark.parametrize("seconds", SECONDS)
+def test_following_frame_by_frame(scene, seconds):
     beams = Beams.of(bank_of(), RATE, 0, follow=True, align=True)
     model, count = Choice(beams.designs, beams.bank, beams.hz, HOP), len(beams.designs)
     stage, choice = in_c(model, empty_frame(HOP + 1, 5), beams=count)
     outputs, ours, theirs = hiss((HOP, count), 0).astype(np.float32), [], []
-    for frame, _ in frames_of(scene):
+    for frame, _ in frames_of(scene[: seconds * RATE]):
         chosen = stage.update(frame).chosen
         model.update(frame)
         assert (chosen, choice.beam) == (frame.chosen, model.beam)
@@ -94,10 +114,12 @@ def test_following_frame_by_frame(scene):
         theirs.append(view(choice.follower.lead, count).copy())
         ours.append(model._follower.lead.copy())
     assert error_db(np.array(theirs), np.array(ours)) < -80
-    assert {130, 250, 310, 70} <= {switch.look_deg for switch in model.track}
+    looks_deg = {switch.look_deg for switch in model.track}
+    assert looks_deg >= ({130, 250, 310, 70} if seconds > 10 else {130, 310})
 
 
-def test_speech_events_and_the_level_frame_by_frame(scene):
+@pytest.mark.parametrize("seconds", SECONDS)
+def test_speech_events_and_the_level_frame_by_frame(scene, seconds):
     design, hz = bank_of()[2], frame_stft(RATE).hz(RATE)
     speech = Speech(design, hz)
     models = (
@@ -110,7 +132,7 @@ def test_speech_events_and_the_level_frame_by_frame(scene):
         CStage(each.c_name, each.tables, None, c_frame=first.c_frame) for each in models[1:]
     )
     told, events = models[1].in_c(reporter.state), []
-    for frame, hop in frames_of(scene, channels=2):
+    for frame, hop in frames_of(scene[: seconds * RATE], channels=2):
         out = hop[:, :2] * np.float32([0.5, 1]) + np.float32(1e-3)
         theirs = level.on_samples("finish", out)
         models[2].finish(out)
@@ -124,8 +146,8 @@ def test_speech_events_and_the_level_frame_by_frame(scene):
             assert abs(getattr(detector, name) - getattr(speech, name)) < 1e-6, name
         events += (ours := models[1].drained())
         assert_same_events(told.drained(), ours)
-    assert [each.event for each in events].count("speech") >= 3
-    assert [each.event for each in events].count("direction") >= 8
+    assert {each.event for each in events} == {"speech", "direction", "silence"}
+    assert [each.event for each in events].count("direction") >= (8 if seconds > 10 else 2)
 
 
 def assert_same_events(events, expected):
@@ -164,7 +186,7 @@ def assert_same_run(chain, model, audio):
         (1, 8000, None),
         (2, 11_025, (300, 500)),
         (3, 44_100, (1500, 22_000)),
-        (9, 48_000, None),
+        slow(9, 48_000, None),
         slow(64, 16_000, None),
     ],
 )
@@ -175,7 +197,7 @@ def test_odd_sizes(both, mics, rate, band_hz):
     assert assert_same_run(*both(bank, **ALL | {"follow": mics > 1}), audio)
 
 
-@pytest.mark.parametrize("scale", [1e-42, 1e-18, 2**15, 2**31])
+@pytest.mark.parametrize("scale", [1e-42, slow(1e-18), slow(2**15), 2**31])
 def test_any_scale(both, scene, scale):
     chain, model = both(bank_of(), **ALL)
     audio = scale * scene[: 3 * RATE].astype(float)
@@ -186,7 +208,7 @@ def test_any_scale(both, scene, scale):
         assert_same_run(chain, model, audio)
 
 
-@pytest.mark.parametrize("is_locked", [False, True])
+@pytest.mark.parametrize("is_locked", [slow(False), True])
 def test_taking_over(both, scene, is_locked):
     olds, news = both(bank_of(), **ALL), both(bank_of((300, 140, 40)), **ALL)
     for old, new in zip(olds, news, strict=True):
@@ -197,6 +219,16 @@ def test_taking_over(both, scene, is_locked):
         old.process(scene[170 * HOP : 6 * RATE])  # as in a long crossfade
     assert_same_run(*news, scene[170 * HOP : 6 * RATE])
     assert (news[0].followed.look_deg == 140) == is_locked
+
+
+def test_a_chain_can_be_locked_when_the_one_that_took_over_has_gone():
+    old, new = (Chain(bank_of(), follow=True) for _ in range(2))
+    take_over(new, old)
+    choice = loop_of(new).stage(Choice)  # as another thread might hold it
+    del new
+    gc.collect()
+    old.lock(250)
+    assert choice._choice.locked == 4
 
 
 def test_no_split_or_reset_changes_a_sample(scene):
