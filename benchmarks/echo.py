@@ -6,8 +6,6 @@ is run from the repository's root.
 Word errors are against the recogniser's own reading of the dry voice: a model-labelled reference.
 """
 
-import ctypes
-import ctypes.util
 import time
 from collections import defaultdict
 from itertools import product
@@ -18,9 +16,9 @@ import numpy as np
 from benefit import intelligibility, reader
 from doc_tables import write_table
 from scenes import DATA, RATE, default_design, through_real_mics, voices
+from speexdsp import FRAME, canceller
 
 from firbeam import Beamformer, Chain
-from firbeam.runtime.stages.echo import TAIL_MS
 
 from conversations import RING_M, at_level, in_room, read  # isort: skip
 from loudspeakers import drifted, late, music  # isort: skip
@@ -28,7 +26,6 @@ from loudspeakers import drifted, late, music  # isort: skip
 PAGE = "echo.md"
 ALONE, AFTER_CHANGE = slice(2 * RATE, 4 * RATE), slice(11 * RATE, 13 * RATE)
 CHANGE = 8 * RATE
-SPEEX_FRAME, SPEEX_SET_RATE = 256, 24
 TRIALS = {
     "As above": {},
     "300 ms later, and 100 ppm of drift": {"late_s": 0.325, "ppm": 100},
@@ -79,19 +76,15 @@ def scenes(late_s=0.025, ppm=0, *, moves=False, clips=False, plays_music=False):
 
 def speex(mic, playback):
     """Its linear canceller, with our tail, on 16-bit samples that peak at half of full scale."""
-    library = ctypes.CDLL(ctypes.util.find_library("speexdsp"))
-    library.speex_echo_state_init.restype = ctypes.c_void_p
-    state = ctypes.c_void_p(library.speex_echo_state_init(SPEEX_FRAME, int(TAIL_MS * RATE / 1000)))
-    library.speex_echo_ctl(state, SPEEX_SET_RATE, ctypes.byref(ctypes.c_int(RATE)))
     scales = [2**14 / np.abs(each).max() for each in (mic, playback)]
     heard, played = (
-        np.pad(np.rint(each * scale), (0, -len(mic) % SPEEX_FRAME)).astype(np.int16)
+        np.pad(np.rint(each * scale), (0, -len(mic) % FRAME)).astype(np.int16)
         for each, scale in zip((mic, playback), scales, strict=True)
     )
     out = np.zeros_like(heard)
-    for frames in zip(*(x.reshape(-1, SPEEX_FRAME) for x in (heard, played, out)), strict=True):
-        library.speex_echo_cancellation(state, *(frame.ctypes for frame in frames))
-    library.speex_echo_state_destroy(state)
+    with canceller() as cancel:
+        for frames in zip(*(x.reshape(-1, FRAME) for x in (heard, played, out)), strict=True):
+            cancel(*frames)
     return out[: len(mic)] / scales[0]
 
 

@@ -83,10 +83,13 @@ def made_scenes():
             yield Scene(kind, room, mics, clean, default_design(RING_M[::step]))
 
 
-def saved_scenes(folder):
-    """NAME.wav and NAME.clean.wav, for each name in scenes.json. A name holds its room's number."""
+def saved_scenes(folder, kinds=KINDS):
+    """NAME.wav and NAME.clean.wav, for each name in scenes.json. A name holds its room's number.
+
+    The mics of the kind "echo" end with the playback.
+    """
     for name, given in json.loads((folder / "scenes.json").read_text()).items():
-        if given["kind"] in KINDS:
+        if given["kind"] in kinds:
             mics, clean = (read(folder / f"{name}{end}.wav", RATE) for end in ("", ".clean"))
             beam = default_design(given["positions_m"], given["look_deg"])
             yield Scene(given["kind"], 2 if "room2" in name else 1, mics, clean, beam)

@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.signal import resample
-from takes import heard
+from scipy.signal import oaconvolve, resample
+from takes import heard, hiss, voice
 
 
 def room_response(positions_m, azimuth_deg, rate, seed=0, ring_s=0.2):
@@ -13,6 +13,15 @@ def room_response(positions_m, azimuth_deg, rate, seed=0, ring_s=0.2):
     ring *= np.logspace(0, -3, frames)[:, None] * (np.arange(frames) > 2 * first)[:, None]
     direct = heard(np.eye(1, frames, first)[0], positions_m, azimuth_deg, rate=rate)
     return direct + 0.3 * ring / np.linalg.norm(ring, axis=0)
+
+
+def two_talkers_and_echo(positions_m, rate):
+    """The mics, and then the playback. They take turns, over music and a hiss."""
+    turns = [("talker", 50), ("interferer", 220)]
+    mics = np.vstack([heard(voice(name, rate), positions_m, deg, rate=rate) for name, deg in turns])
+    playback = music(len(mics), rate)[:, None]
+    echo = oaconvolve(playback, room_response(positions_m, 300, rate), axes=0)[: len(mics)]
+    return np.float32(0.05 * np.c_[mics + echo + hiss(mics.shape, -30), playback])
 
 
 def late(signal, samples):
