@@ -37,7 +37,6 @@ from firbeam.runtime.stages.dead_mics import DeadMics
 from firbeam.runtime.stages.directions import directions_above, talker_directions
 from firbeam.runtime.stages.frame import (
     HOP_S,
-    INTEGER_SCALE,
     Frame,
     Stage,
     frame_weights,
@@ -156,7 +155,7 @@ class _Beam:
 class AdaptiveBeams(Stage):
     """`running` are the `designs` at the stream's rate. With a `bank`, they share one channel."""
 
-    name, place, c_name, loudest = "adapt", "beam", "adaptive", INTEGER_SCALE
+    name, place, c_name = "adapt", "beam", "adaptive"
 
     def __init__(
         self,

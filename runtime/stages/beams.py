@@ -11,7 +11,7 @@ from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.decibels import from_db
 from firbeam.runtime.device_rate import at_rate
-from firbeam.runtime.stages.frame import INTEGER_SCALE, Frame, Stage, frame_hz, frame_weights
+from firbeam.runtime.stages.frame import Frame, Stage, frame_hz, frame_weights
 from firbeam.runtime.stages.overhead import overhead_beams
 
 
@@ -71,7 +71,7 @@ class FixedBeamsTables(NamedTuple):
 class FixedBeams(Stage):
     """The designs' own weights, on mics that an earlier stage has changed."""
 
-    name, place, c_name, loudest = "beams", "beam", "beams", INTEGER_SCALE
+    name, place, c_name = "beams", "beam", "beams"
 
     def __init__(self, beams: Sequence[Beamformer], hz: Floats, channels: int) -> None:
         self.tables = FixedBeamsTables(np.stack([frame_weights(b, hz).conj().T for b in beams]))

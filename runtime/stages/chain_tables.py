@@ -39,7 +39,6 @@ class ChainTables(NamedTuple):
     stft: StftTables | None
     mic_delay: int
     is_synthesised: bool
-    loudest: float
     stages: int
     links: list[Link]
 
@@ -64,7 +63,6 @@ def chain_tables(plan: Plan) -> ChainTables:
         stft=frames if plan.stages else None,
         mic_delay=plan.mic_delay,
         is_synthesised=plan.frame_delay > 0,
-        loudest=plan.loudest,
         stages=len(plan.stages),
         links=[Link(stage.c_name, stage.tables) for stage in plan.stages],
     )

@@ -13,7 +13,7 @@ from firbeam.runtime.native.events import Collector
 from firbeam.runtime.native.library import ffi, library
 from firbeam.runtime.stages.course import Course
 from firbeam.runtime.stages.following import Follower, FollowerTables
-from firbeam.runtime.stages.frame import INTEGER_SCALE, Frame, Stage
+from firbeam.runtime.stages.frame import Frame, Stage
 
 _FADE_HOPS = 2
 
@@ -29,7 +29,7 @@ class Choice(Course, Stage):
     """The `designs` are those of the `bank`, and then any above them."""
 
     name, place, changes_frame = "choice", "before", False
-    c_name, loudest = "choice", INTEGER_SCALE
+    c_name = "choice"
     tables: ChoiceTables
 
     def __init__(
@@ -53,10 +53,11 @@ class Choice(Course, Stage):
         super().reset()
         self._follower.reset()
         self._beam = self._previous = self._fading_hops = 0
+        self._time_s = 0.0
         self._shares = self.tables.fall[:0]  # of the previous beam, in the frames to come
 
     def update(self, frame: Frame) -> None:
-        frame.chosen = self._beam
+        frame.chosen, self._time_s = self._beam, frame.time_s
         if frame.time_s > 0:
             self._follower.update(frame.mics[0], frame.is_echo)
         if (locked := self._locked) is not None:
@@ -74,13 +75,14 @@ class Choice(Course, Stage):
         shares, self._shares = np.split(self._shares, [len(beams)])
         return np.asarray(chosen + shares[:, None] * (previous - chosen))
 
-    def take_over(self, old: Self, time_s: float) -> None:
+    def take_over(self, old: Self) -> None:
         """Go on with another's beam, lock and track."""
         self._inherit(old)
         same = old.beam if old.beam < self._follower.beams else old.beam % self.tables.looks
         self._beam = same if (locked := self._locked) is None else locked
         self._follower.hold(self._beam)
-        self._note(self._beam, time_s)
+        self._time_s = old._time_s
+        self._note(self._beam, self._time_s)
 
     def in_c(self, state: Any) -> "ChoiceInC":
         return ChoiceInC(self.tables, state)
@@ -108,7 +110,7 @@ class ChoiceInC(Course):
     def collect(self) -> None:
         self._switches.pass_to(lambda switch: self._note(switch.beam, switch.time_s))
 
-    def take_over(self, old: Self, time_s: float) -> None:
+    def take_over(self, old: Self) -> None:
         """Once C has: it has noted the beam that it took."""
         with self._switches.lock:
             self._inherit(old)

@@ -10,14 +10,14 @@ from firbeam.core.dsp.covariance import squared_norm, transformed
 from firbeam.core.dsp.minimum_power import WeightedCovariance, prediction_weights
 from firbeam.core.dsp.running import FrameStack, is_gap, turns
 from firbeam.runtime.native.adaptive import DereverbTables, dereverb_operations
-from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage
+from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
 
 _MEMORY_S = 6.0
 _MOST_STACKED, _MOST_FRAMES = 32, 8  # frames × mics, and frames
 
 
 class Dereverb(Stage):
-    name, place, c_name, loudest = "dereverb", "before", "dereverb", INTEGER_SCALE
+    name, place, c_name = "dereverb", "before", "dereverb"
     tables: DereverbTables
 
     def __init__(self, bins: int, mics: int) -> None:

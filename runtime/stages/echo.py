@@ -13,7 +13,7 @@ from firbeam.core.dsp.echo.playback import power
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.native.echo import echo_operations, echo_tables
 from firbeam.runtime.native.library import ffi, library
-from firbeam.runtime.stages.frame import INTEGER_SCALE, Frame, Stage, frame_stft
+from firbeam.runtime.stages.frame import Frame, Stage, frame_stft
 
 TAIL_MS = 384.0
 
@@ -34,7 +34,7 @@ class Echo(Stage):
     """It works on the samples, so it adds no delay and leaves the beams their exact filters."""
 
     name, place, changes_frame = "echo", "before", False
-    c_name, loudest = "echo", INTEGER_SCALE
+    c_name = "echo"
 
     def __init__(self, mics: int, channels: int, sample_rate_hz: int, tail_ms: float) -> None:
         hop = frame_stft(sample_rate_hz).hop

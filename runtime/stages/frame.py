@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from firbeam.core.dsp.windows import sine
 from firbeam.runtime.convolution.methods import Samples
 
 HOP_S = FRAME_S / 2
-INTEGER_SCALE = 2.0**31  # the largest sample of any format
+LOUDEST = 2.0**31  # the largest sample of any format. Beyond it, powers would not fit in float32
 
 _SPEECH_HZ = (200, 3600)
 
@@ -53,7 +53,6 @@ class Stage(ABC):
     c_name: str | None = None
     tables: Any = None
     operations = 0  # in a hop, counting each real multiplication and each addition
-    loudest = 1e5  # FB_LOUDEST: larger samples are clipped, so that its powers fit in float32
 
     @abstractmethod
     def update(self, frame: Frame) -> None:
@@ -63,8 +62,14 @@ class Stage(ABC):
     def reset(self) -> None:
         """Forget all audio so far."""
 
+    def take_over(self, old: Self) -> None:  # noqa: B027
+        """Go on, while still fresh, with what a stage of this kind has learned in another chain."""
+
     def in_c(self, state: Any) -> Any:
-        """What a chain asks in this one's place, while C runs the stage on `state`."""
+        """What a chain asks in this one's place, while C runs the stage on `state`.
+
+        It has `reset`, and may have `take_over` and `collect`. Each is called after C's own work.
+        """
         return None
 
     def mix(self, beams: Samples) -> Samples:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from firbeam.runtime.convolution.methods import Samples
-from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage, frame_stft
+from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_stft
 from firbeam.runtime.stages.limiter import Limiter, LimiterTables
 from firbeam.runtime.stages.meter import LOUD_WORD_DB, Meter, is_heard, limited, power_db
 from firbeam.runtime.stages.speech import Speech
@@ -31,7 +31,7 @@ class Level(Stage):
     """All channels get one gain, which suits the loudest, so their balance is kept."""
 
     name, place, changes_frame = "agc", "after", False
-    c_name, loudest = "level", INTEGER_SCALE
+    c_name = "level"
     tables: LevelTables
 
     def __init__(self, speech: Speech, level_db: float, channels: int, rate_hz: int) -> None:

@@ -9,9 +9,8 @@ from firbeam.core.audio.pcm import MAX_SAMPLE
 from firbeam.core.dsp.stft import Analysis, Synthesis
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.processor import Processor
-from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.echo import Echo
-from firbeam.runtime.stages.frame import Frame, Stage
+from firbeam.runtime.stages.frame import LOUDEST, Frame, Stage
 from firbeam.runtime.stages.plan import Plan
 
 Kind = TypeVar("Kind", bound=Stage)
@@ -68,14 +67,13 @@ class StageLoop:
         """Start on another's clock, with what the stages that both have can pass on."""
         self.samples = old.samples
         for stage in self._stages:
-            if (learned := old.stage(type(stage))) and hasattr(stage, "take_over"):
-                when = [old.frame.time_s] if isinstance(stage, Choice) else []
-                stage.take_over(learned, *when)
+            if learned := old.stage(type(stage)):
+                stage.take_over(learned)
 
     def _tamed(self, block: Samples) -> Samples:
         """With silence for any NaN, which the stages would remember for ever."""
         heard = np.where(np.abs(block) <= MAX_SAMPLE, block, 0)
-        return heard.clip(-self._plan.loudest, self._plan.loudest)
+        return heard.clip(-LOUDEST, LOUDEST) if self._stages else heard
 
     def _run(self, mics: Samples, side_chain: Samples | None, out: Samples) -> None:
         beams = self._filters.process(mics) if self._filters else None

@@ -8,7 +8,6 @@ from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.native.library import chosen_library, ffi, library
 from firbeam.runtime.native.structs import as_struct, pointer_to
 from firbeam.runtime.stages.chain_tables import Link, chain_tables
-from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.frame import Stage
 from firbeam.runtime.stages.loop import Kind
 from firbeam.runtime.stages.plan import Plan
@@ -74,8 +73,7 @@ class NativeLoop:
         """The part of taking over that is not in C: the lists and the locks."""
         for kind, stand_in in self._stand_ins.items():
             if (learned := old.stage(kind)) and hasattr(stand_in, "take_over"):
-                when = [self._lib.fb_chain_frame(old.state).time_s] if kind is Choice else []
-                stand_in.take_over(learned, *when)
+                stand_in.take_over(learned)
 
     def _state_of(self, kind: Any) -> Any:
         """It keeps the memory alive, for a thread that still uses a stand-in when this has gone."""

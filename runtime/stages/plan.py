@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from firbeam.core.aliases import Floats
-from firbeam.core.audio.pcm import MAX_SAMPLE
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.stft import Stft
 from firbeam.runtime.stages.beams import FixedBeams
@@ -61,10 +60,6 @@ class Plan(NamedTuple):
     def frame_delay(self) -> int:
         """The samples that the output is late by, if it comes from the frame."""
         return 2 * self.stft.hop if _changed(self.stages) else 0
-
-    @property
-    def loudest(self) -> float:
-        return min((stage.loudest for stage in self.stages), default=MAX_SAMPLE)
 
 
 def _changed(stages: Sequence[Stage]) -> set[str]:

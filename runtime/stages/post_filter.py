@@ -23,7 +23,7 @@ from firbeam.core.dsp.decibels import from_db
 from firbeam.core.dsp.direction import matched_filters, steered_powers
 from firbeam.runtime.native.filters import by_group, triangles
 from firbeam.runtime.stages.directions import talker_directions
-from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage, frame_weights
+from firbeam.runtime.stages.frame import HOP_S, Frame, Stage, frame_weights
 
 _MEMORY_S = (0.018, 0.011)  # of the noise and the beam; longer would blur the onsets of speech
 _OVERSUBTRACTION = (0.4, 2.2)  # in a frame that is all talker, and in one that is all noise
@@ -89,7 +89,7 @@ class PostFilterTables(NamedTuple):
 class PostFilter(Stage):
     """It has an estimator for each beam, or none after a beam that knows its own noise."""
 
-    name, place, c_name, loudest = "post-filter", "after", "post_filter", INTEGER_SCALE
+    name, place, c_name = "post-filter", "after", "post_filter"
     tables: PostFilterTables
 
     def __init__(

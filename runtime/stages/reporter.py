@@ -9,7 +9,7 @@ from firbeam.core.aliases import Floats
 from firbeam.runtime.events import Event
 from firbeam.runtime.native.events import Collector
 from firbeam.runtime.native.library import ffi, library
-from firbeam.runtime.stages.frame import INTEGER_SCALE, Frame, Stage
+from firbeam.runtime.stages.frame import Frame, Stage
 from firbeam.runtime.stages.locator import Locator, LocatorTables
 from firbeam.runtime.stages.speech import Speech
 
@@ -53,7 +53,7 @@ class Reporter(_Outbox, Stage):
     """It only listens. Without a `locator` it gives no directions."""
 
     name, place, changes_frame = "events", "before", False
-    c_name, loudest = "reporter", INTEGER_SCALE
+    c_name = "reporter"
 
     def __init__(self, speech: Speech, locator: LocatorTables | None) -> None:
         super().__init__()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from firbeam.core.aliases import Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.dsp.covariance import squared_norm
-from firbeam.runtime.stages.frame import HOP_S, INTEGER_SCALE, Frame, Stage
+from firbeam.runtime.stages.frame import HOP_S, Frame, Stage
 from firbeam.runtime.stages.onsets import Onsets, OnsetsTables, vote_of
 
 _PAUSE_S = 0.6  # longer than the gaps within a sentence
@@ -69,7 +69,7 @@ class Speech(Stage):
     """
 
     name, place, changes_frame = "speech", "before", False
-    c_name, loudest = "speech", INTEGER_SCALE
+    c_name = "speech"
     tables: SpeechTables
 
     def __init__(self, design: Beamformer, hz: Floats) -> None:

@@ -108,7 +108,7 @@ void fb_chain_reset(fb_chain *chain) {
 static void take_in(fb_chain *chain, const float *input, int count) {
     const fb_sizes *sizes = &chain->tables->sizes;
     const int channels = sizes->mics + sizes->playback;
-    const float loudest = chain->tables->loudest;
+    const float loudest = chain->tables->stages ? FB_LOUDEST : FB_MAX_SAMPLE;
     for (int channel = 0; channel < channels; channel++) {
         float *row = chain->input + channel * sizes->hop + chain->filled;
         for (int n = 0; n < count; n++) {
@@ -223,5 +223,3 @@ void *fb_chain_stage(const fb_chain *chain, const fb_stage *kind) {
     }
     return NULL;
 }
-
-const fb_frame *fb_chain_frame(const fb_chain *chain) { return &chain->frame; }

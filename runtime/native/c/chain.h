@@ -28,7 +28,6 @@ typedef struct {
     const fb_stft_tables *stft; /* NULL without stages */
     int mic_delay;              /* samples: in the frame, the mics are as late as the FIR beams */
     int is_synthesised;         /* the output comes from the frame, since a stage changes that */
-    float loudest;              /* input beyond this is clipped */
     int stages;
     const fb_link *links; /* [stages], in the order in which they run */
 } fb_chain_tables;
@@ -58,9 +57,6 @@ void fb_chain_take_over(fb_chain *chain, fb_chain *old);
 
 /* The state of a stage, for the functions in its own header, or NULL if the chain has none. */
 void *fb_chain_stage(const fb_chain *chain, const fb_stage *kind);
-
-/* The latest frame. */
-const fb_frame *fb_chain_frame(const fb_chain *chain);
 
 #ifdef __cplusplus
 }

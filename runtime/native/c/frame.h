@@ -7,14 +7,15 @@
 #include "arena.h"
 #include "lanes.h"
 
-/* No sample that reaches a stage is larger, so that powers and their products fit a float. */
-#define FB_LOUDEST 1e5F
+/* That of 32-bit integers. No sample that reaches a stage is larger, so its powers fit a float. */
+#define FB_LOUDEST 2147483648.0F
 
 #define FB_TINY 1e-30F  /* a power far below any sound, which keeps ratios finite */
 #define FB_HOP_S 0.016F /* at every rate, or very nearly */
 
 /* Not for a NaN, an infinity, or what is as good as one. */
-FB_INLINE int fb_is_sample(float x) { return fabsf(x) <= 1e15F; }
+#define FB_MAX_SAMPLE 1e15F
+FB_INLINE int fb_is_sample(float x) { return fabsf(x) <= FB_MAX_SAMPLE; }
 
 typedef struct {
     int rate_hz;
