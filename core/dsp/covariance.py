@@ -18,7 +18,10 @@ def squared_norm(vectors: Complexes | Floats) -> Floats:
 
 
 def transformed(matrices: Complexes | Floats, vectors: Complexes) -> Complexes:
-    """A x in each bin."""
+    """A x in each bin. Many frames make one product there, in their own precision."""
+    if matrices.ndim == vectors.ndim == 3:
+        rows = matrices.mT.astype(np.result_type(vectors, np.complex64))
+        return np.asarray((vectors.swapaxes(0, 1) @ rows).swapaxes(0, 1))
     return np.asarray((matrices @ vectors[..., None])[..., 0])
 
 

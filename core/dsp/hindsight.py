@@ -16,6 +16,19 @@ def onsets(powers: Floats) -> Flags:
     return np.array([finder.update(power, no_talker)[0] for power in powers])
 
 
+def recent_powers(powers: Floats) -> Floats:
+    """The running mean up to the last frame that shares no samples with each."""
+    recent = np.repeat(powers.mean(axis=0, keepdims=True), len(powers), axis=0)
+    for frame in range(2, len(powers)):
+        recent[frame] = recent[frame - 1] + 0.2 * (powers[frame - 2] - recent[frame - 1])
+    return recent
+
+
+def noise_floor(powers: Floats) -> Floats:
+    """In each bin, the power that a quarter of the frames stay under."""
+    return np.asarray(np.quantile(powers, 0.25, axis=0))
+
+
 def talker_masks(
     spectra: Complexes, talker: ExpectedTalker, noise: Complexes, speech: slice
 ) -> Floats:

@@ -21,6 +21,7 @@ from firbeam.core.dsp.running import RunningCovariance
 
 _LOADING = 0.02  # white noise in each class, for the errors of the mics
 _MOST_LEARNED = 1.0  # log odds, over the design's
+_CERTAIN = 30.0  # in log odds
 _LEAST_SHARE = 0.05  # of a frame's bins, for each class
 _LEAST_SPREAD = 0.45  # the share of the other mics that a talker reaches too
 
@@ -39,9 +40,9 @@ class AngularGaussian:
         self._log_det[bins] = np.linalg.slogdet(loaded)[1]
 
     def judge(self, z: Complexes) -> tuple[Floats, Floats]:
-        """zᴴ B⁻¹ z / mics, and log p(z)."""
-        distance = output_power(z, self.inverse) / z.shape[1] + 1e-9
-        return distance, -z.shape[1] * np.log(distance) - self._log_det
+        """zᴴ B⁻¹ z / mics, and log p(z), for one frame or several."""
+        distance = output_power(z, self.inverse) / z.shape[-1] + 1e-9
+        return distance, -z.shape[-1] * np.log(distance) - self._log_det
 
 
 class Fit(NamedTuple):
@@ -86,16 +87,22 @@ class SoundClass:
 def talker_mask(talker: Fit, rest: Fit, is_stray: NDArray[np.bool_], speech: slice) -> Floats:
     """The probability that the talker is the strongest sound in each bin.
 
-    A bin that `is_stray` is never the talker's. The prior is the talker's share of the `speech`
-    bins, so high bins help the low ones, where a small array can hardly tell directions apart.
+    A bin that `is_stray` is never the talker's.
     """
     by_design = talker.expected - rest.expected
     log_odds = np.minimum(talker.learned - rest.learned, by_design + _MOST_LEARNED)
-    against = np.exp(np.where(is_stray, 30, np.minimum(-log_odds, 30)))
-    share = 0.5
+    return posterior(np.where(is_stray, -_CERTAIN, log_odds), speech)
+
+
+def posterior(log_odds: Floats, speech: slice) -> Floats:
+    """From the log odds for the talker, (..., bins), with its share of the `speech` bins as prior.
+
+    So high bins help the low ones, where a small array can hardly tell directions apart.
+    """
+    against, share = np.exp(np.minimum(-log_odds, _CERTAIN)), 0.5
     for _ in range(2):
-        mask = share / (share + (1 - share) * against[speech])
-        share = min(max(float(mask.sum()) / len(mask), _LEAST_SHARE), 1 - _LEAST_SHARE)
+        mask = share / (share + (1 - share) * against[..., speech])
+        share = mask.mean(axis=-1, keepdims=True).clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
     return np.asarray(share / (share + (1 - share) * against))
 
 

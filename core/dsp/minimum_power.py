@@ -28,9 +28,8 @@ class WeightedCovariance:
 
     def add(self, stack: Complexes, power: Floats, share: Floats | float = 1.0) -> None:
         """`power` is the output's, of which `share` is the talker's."""
-        # The floors keep a pause, or a frame that the filter happens to cancel, from ruling.
-        floor = 0.5 * self._typical.updated(power) + 0.003 * squared_norm(stack) / stack.shape[1]
-        self._sum.add(stack, 1 / ((share + 0.05) * power + floor + TINY))
+        heard = squared_norm(stack) / stack.shape[1]
+        self._sum.add(stack, 1 / variance(power, share, self._typical.updated(power), heard))
 
     def break_off(self) -> None:
         """The stream has a gap here."""
@@ -68,16 +67,9 @@ class DistortionlessFilter:
         matrix, heard = self.covariance.updated(bins, is_stale=is_stale)
         loading = (heard + _NOISE_FRAMES) * self._loading[bins, None, None] * np.eye(mics)
         usual = self._noise[bins] + loading
-        blocking = usual + _BLOCKING * heard * outer(look)
-        for frame in range(self._frames):
-            own = slice(frame * mics, (frame + 1) * mics)
-            matrix[:, own, own] += blocking if 1 <= frame <= self._blocked else usual
-        target = np.zeros((*matrix.shape[:2], 1), complex)
-        target[:, :mics, 0] = look
-        weights = np.asarray(np.linalg.solve(matrix, target), complex).reshape(
-            count, self._frames, mics
-        )
-        weights /= np.vecdot(look, weights[:, 0])[:, None, None]
+        matrix += np.kron(np.eye(self._frames), usual)
+        weights = distortionless_weights(matrix, look, self._blocked, heard)
+        weights = weights.reshape(count, self._frames, mics)
 
         # Delay-and-sum passes the talker. The rest is orthogonal to it, so the two powers add.
         summed, held = look / mics, weights[:, : 1 + self._blocked]
@@ -92,11 +84,38 @@ class DistortionlessFilter:
 
 
 def prediction_weights(covariance: WeightedCovariance, bins: slice, mics: int) -> Complexes:
-    """G, such that Gᴴ times the past frames of a stack is nearest to its present one."""
+    """The `predictor` in the bins whose turn it is."""
     matrix, heard = covariance.updated(bins)
     # A mic in the wind needs loading at its own level, or a few frames would fit it wildly.
     over = np.maximum(mic_powers(matrix)[:, None, :mics] / (_MOST_OVER_MEDIAN * heard), 1)
     loading = (_PREDICTION_LOADING * heard + _PREDICTION_FRAMES) * over
-    size = matrix.shape[1] - mics
-    past = matrix[:, mics:, mics:] + np.tile(loading, size // mics) * np.eye(size)
-    return np.asarray(np.linalg.solve(past, matrix[:, mics:, :mics]), complex)
+    size = matrix.shape[1]
+    return predictor(matrix + np.tile(loading, size // mics) * np.eye(size), mics)
+
+
+def variance(power: Floats, share: Floats | float, typical: Floats, heard: Floats) -> Floats:
+    """The talker's, if it has this `share` of an output's `power`, and the mics have `heard`.
+
+    The floors keep a pause, or a frame that the filter happens to cancel, from ruling.
+    """
+    return (share + 0.05) * power + 0.5 * typical + 0.003 * heard + TINY
+
+
+def predictor(matrix: Complexes, mics: int) -> Complexes:
+    """G, such that Gᴴ times the past frames of a stack is nearest to its present one."""
+    return np.asarray(np.linalg.solve(matrix[:, mics:, mics:], matrix[:, mics:, :mics]), complex)
+
+
+def distortionless_weights(
+    matrix: Complexes, look: Complexes, blocked: int, power: Floats | float
+) -> Complexes:
+    """R⁻¹ a / aᴴ R⁻¹ a for a stack's matrix R, which has this `power` at each mic.
+
+    The talker a is in the present frame, and has a high price in the next `blocked`.
+    """
+    mics, frames = look.shape[1], matrix.shape[1] // look.shape[1]
+    is_blocked = np.diag([1 <= frame <= blocked for frame in range(frames)])
+    matrix = matrix + np.kron(is_blocked, _BLOCKING * power * outer(look))
+    target = np.pad(look, ((0, 0), (0, (frames - 1) * mics)))
+    weights = np.linalg.solve(matrix, target[..., None])[..., 0]
+    return np.asarray(weights / np.vecdot(target, weights)[:, None])

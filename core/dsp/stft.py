@@ -42,6 +42,14 @@ class Stft:
                 yield self.transform(frames)[0]
                 held = held[len(frames) * self.hop :]
 
+    def inverse(self, parts: Iterable[Complexes]) -> Iterator[Floats]:
+        """One channel's (frames, bins) added up again, from the middle of the first frame on."""
+        halves = np.zeros((0, 2, self.hop))
+        for spectra in parts:
+            frames = np.fft.irfft(spectra) * self.window
+            halves = np.concatenate([halves[-1:], frames.reshape(-1, 2, self.hop)])
+            yield (halves[:-1, 1] + halves[1:, 0]).ravel()
+
 
 class Analysis:
     """A stream's latest frame, once every hop. The frames end `delay` samples in the past."""

@@ -87,7 +87,7 @@ class _Talker:
     def learn(self, bins: slice, gains: Floats, rest: Complexes) -> None:
         self.sound.learn(bins, gains)
         look, mics = self._look[bins], gains.shape[1]
-        nearby = _mean_nearby(self.response * self._phases.conj(), bins) * self._phases[bins]
+        nearby = mean_nearby(self.response * self._phases.conj(), bins) * self._phases[bins]
         expected = (1 - _FROM_NEAR_BINS) * look * gains[bins] + _FROM_NEAR_BINS * nearby
         # Left in, the rest would pull the response its way. The identity moves no eigenvector,
         # and keeps the wanted one the largest in size for two steps of power iteration.
@@ -169,7 +169,7 @@ class TalkerEstimator:
 
     def learn(self, bins: slice) -> None:
         """Bring the bins whose turn it is up to date with what has been heard."""
-        gains = _mean_nearby(self._levels, bins) + _GAIN_FRAMES
+        gains = mean_nearby(self._levels, bins) + _GAIN_FRAMES
         self._gains[bins] = gains / rms_over_mics(gains)
         self._rest.learn(bins, self._gains, is_stale=self.has_noise_changed)
         self._talker.learn(bins, self._gains, self._rest.learned.shape)
@@ -181,7 +181,7 @@ class TalkerEstimator:
         return np.asarray(matched / np.sqrt(np.vecdot(self.response[bins], matched).real)[:, None])
 
 
-def _mean_nearby(values: NDArray[Any], bins: slice) -> NDArray[Any]:
+def mean_nearby(values: NDArray[Any], bins: slice) -> NDArray[Any]:
     """About each of these bins, leaving out 0 Hz."""
     sums, middles = np.cumsum(values, axis=0), np.arange(bins.start, bins.stop)
     low = np.maximum(middles - _NEAR_BINS - 1, 0)
