@@ -1,5 +1,6 @@
-"""A design in the formats of other programs."""
+"""A design in the formats of other programs. Start at exporting.py."""
 
-from firbeam.runtime.export.formats import Exported, export
+from firbeam.runtime.export.exporting import export
+from firbeam.runtime.export.job import Exported
 
 __all__ = ["Exported", "export"]

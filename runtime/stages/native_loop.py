@@ -7,7 +7,7 @@ import numpy as np
 from firbeam.runtime.convolution.methods import Samples
 from firbeam.runtime.native.library import chosen_library, ffi, library
 from firbeam.runtime.native.structs import as_struct, pointer_to
-from firbeam.runtime.stages.chain_tables import Link, chain_tables
+from firbeam.runtime.stages.chain_tables import ChainTables, Link, chain_tables
 from firbeam.runtime.stages.frame import Stage
 from firbeam.runtime.stages.loop import Kind
 from firbeam.runtime.stages.plan import Plan
@@ -17,17 +17,23 @@ def can_run_in_c(plan: Plan) -> bool:
     return bool(chosen_library()) and all(stage.c_name for stage in plan.stages)
 
 
+def tables_in_c(tables: ChainTables) -> Any:
+    """A pointer to an `fb_chain_tables`."""
+    lib = library("chain.h", *(f"{name}.h" for name, _ in tables.links))
+    links = [
+        Link(ffi.addressof(lib, f"fb_{name}_stage"), as_struct(f"fb_{name}_tables", record))
+        for name, record in tables.links
+    ]
+    return as_struct("fb_chain_tables", tables._replace(links=links))
+
+
 class NativeLoop:
     """`state` is the `fb_chain`. It lasts as long as this does."""
 
     def __init__(self, plan: Plan) -> None:
-        self._lib = lib = library("chain.h", *(f"{stage.c_name}.h" for stage in plan.stages))
-        tables = chain_tables(plan)
-        links = [
-            Link(ffi.addressof(lib, f"fb_{name}_stage"), as_struct(f"fb_{name}_tables", record))
-            for name, record in tables.links
-        ]
-        self._tables = as_struct("fb_chain_tables", tables._replace(links=links))
+        self._tables = tables_in_c(chain_tables(plan))
+        self._lib = lib = library()
+        links = [self._tables.links[index] for index in range(len(plan.stages))]
         self._memory = np.empty(lib.fb_chain_size(self._tables), np.uint8)
         self.state = lib.fb_chain_init(
             self._tables, ffi.from_buffer(self._memory), len(self._memory)

@@ -1,0 +1,73 @@
+"""Put the files of an export in place together, and take those of an earlier one away."""
+
+import hashlib
+from collections.abc import Collection, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from firbeam.core.aliases import FilePath
+from firbeam.core.errors import InputError, warn
+from firbeam.core.files.output import check_output, make_folder, whole_file, writing
+
+_LIST = "firbeam.sha256"  # as `sha256sum -c` reads it
+
+
+def write_files(
+    contents: Mapping[Path, bytes], keep: Collection[FilePath], folder: Path | None = None
+) -> None:
+    """No file is replaced until all have been written. Their `folder` is made if need be."""
+    if folder:
+        make_folder(folder)
+    for target in contents:
+        check_output(target, keep)
+    with ExitStack() as renames:
+        for target, content in contents.items():
+            renames.enter_context(whole_file(target)).write_bytes(content)
+
+
+def replace_export(
+    folder: Path,
+    contents: Mapping[Path, bytes],
+    keep: Collection[FilePath],
+    may_be_edited: Collection[str],
+) -> None:
+    """Write to a folder that the user's own files may share.
+
+    A list of digests tells which files an earlier export wrote. Only those are replaced or removed,
+    and only while they are as it wrote them.
+    """
+    digests = {path: _digest(content) for path, content in contents.items()}
+    with writing(folder):
+        earlier = _listed(folder)
+        found = {path: _digest(path.read_bytes()) for path in digests | earlier if path.is_file()}
+    theirs = [path for path in found if found[path] not in (earlier.get(path), digests.get(path))]
+    for path in theirs:
+        if path not in earlier or path.name not in may_be_edited:
+            raise InputError(
+                f"{path} {'has been edited' if path in earlier else 'is not from an export'}, and "
+                "this export would lose it. Move it away, or choose another folder."
+            )
+    listing = "".join(f"{digest}  {path.name}\n" for path, digest in digests.items())
+    # A file that is the same keeps its date, so that `make` does not compile it again.
+    new = [path for path in contents if path not in theirs and found.get(path) != digests[path]]
+    write_files({folder / _LIST: listing.encode()} | {at: contents[at] for at in new}, keep, folder)
+    for path in found.keys() - contents.keys():
+        with writing(path):
+            path.unlink()
+    for path in theirs:
+        warn(
+            f"{path} has been edited, so it is kept. To get firbeam's, delete it and export again."
+        )
+
+
+def _listed(folder: Path) -> dict[Path, str]:
+    if not (folder / _LIST).is_file():
+        return {}
+    lines = (folder / _LIST).read_text("utf-8", errors="replace").splitlines()
+    digests = {name: digest for digest, _, name in (line.partition("  ") for line in lines)}
+    return {path: digests[path.name] for path in sorted(folder.iterdir()) if path.name in digests}
+
+
+def _digest(content: bytes) -> str:
+    """Whatever Git has done to the ends of the lines."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
