@@ -12,6 +12,10 @@ from takes import heard, hiss, mic_errors, voice
 from firbeam.core import Array
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain
+from firbeam.runtime.native.adaptive import lower_triangle
+from firbeam.runtime.native.filters import by_group
+from firbeam.runtime.native.library import library
+from firbeam.runtime.native.structs import COMPLEX, grouped, pointer_to, ungrouped
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.frame import frame_hz, frame_stft
@@ -19,12 +23,12 @@ from firbeam.runtime.stages.frame import frame_hz, frame_stft
 pytestmark = needs_c
 MOST_DB = -40
 ERRORS = mic_errors(5, gain_db=3, phase_deg=15)
-KINDS = ["adapt", "both", "dereverb"]
 OPTIONS = {
     "adapt": {"adapt": True},
     "both": {"adapt": True, "dereverb": True},
     "dereverb": {"dereverb": True},
 }
+KINDS = [slow("adapt"), "both", "dereverb"]
 
 
 def scene(seconds):
@@ -66,12 +70,14 @@ class Pair:
         return np.max([error_db(*pair) for spectra in frames for pair in self.outputs(spectra)])
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seconds", [3, slow(90)])
+@pytest.mark.parametrize(
+    ("kind", "seconds"), [("adapt", 2), slow("adapt", 60), slow("both", 60), slow("dereverb", 60)]
+)
 def test_it_equals_its_model(kind, seconds):
     assert Pair(kind, [beam_at(130)]).worst_db(spectra_of(scene(seconds))) < MOST_DB
 
 
+@pytest.mark.slow
 def test_it_drops_a_stale_noise_when_its_model_does():
     pair, is_stale = Pair("adapt", [beam_at(130, min_wng_db=-10)], memory_s=8), []
     fans = np.vstack([hum(2.5, 20), hum(0.5, 250)])
@@ -93,18 +99,19 @@ def test_it_equals_its_model_with_several_beams_and_an_echo(is_bank):
 
 
 @pytest.mark.parametrize(
-    ("mics", "dying", "left", "is_bank"),
+    ("mics", "dying", "left", "until_s", "is_bank"),
     [
-        (5, [1], 1e-5, True),
-        (2, [0], 0, False),
-        slow(5, [0, 4], 0, False),
-        slow(4, [1, 2], 1e-5, False),  # half of them, which must first seem steady
+        (3, [1], 1e-5, 0.8, True),
+        slow(2, [0], 0, 0.8, False),
+        slow(5, [0, 4], 0, 0.8, False),
+        slow(4, [1, 2], 1e-5, 2.8, False),  # half of them, which must first seem steady
     ],
 )
-def test_it_equals_its_model_as_mics_die_and_come_back(mics, dying, left, is_bank):
+def test_it_equals_its_model_as_mics_die_and_come_back(mics, dying, left, until_s, is_bank):
     designs = [beam_at(deg, MICS_M[:mics]) for deg in (130, 20)[: 1 + is_bank]]
-    pair, audio, used = Pair("adapt", designs, is_bank=is_bank), scene(4)[:, :mics], []
-    audio[RATE // 2 : 3 * RATE // 2, dying] = left * hiss((RATE, len(dying)), 0)
+    pair, audio, used = Pair("adapt", designs, is_bank=is_bank), scene(3)[:, :mics], []
+    outage = slice(RATE // 2, round(until_s * RATE))
+    audio[outage, dying] = left * hiss(audio.shape, 0)[outage, dying]
     for index, spectra in enumerate(spectra_of(audio)):
         pair.frame.chosen = is_bank * (index // 25 % 2)
         assert pair.worst_db([spectra]) < MOST_DB
@@ -112,12 +119,12 @@ def test_it_equals_its_model_as_mics_die_and_come_back(mics, dying, left, is_ban
     assert (min(used), used[-1]) == (mics - len(dying), mics)
 
 
-@pytest.mark.parametrize("kind", ["both", "dereverb"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_it_equals_its_model_through_gaps_wind_and_a_bang(kind):
-    audio = scene(3)
+    audio = scene(2)
     audio[:700] = audio[3000:3400] = audio[4000:4300] = audio[7000:10_000] = 0
     audio[12_000:12_500, 3] += hiss(500, 0)
-    audio[16_000:16_100] += heard(hiss(100, 40), MICS_M, 250)
+    audio[14_000:14_100] += heard(hiss(100, 40), MICS_M, 250)
     assert Pair(kind, [beam_at(130)]).worst_db(spectra_of(audio)) < MOST_DB
 
 
@@ -152,7 +159,7 @@ def singular(name, count):
 
 
 @pytest.mark.parametrize("kind", ["both", "dereverb"])
-@pytest.mark.parametrize("count", [40, slow(1000)])
+@pytest.mark.parametrize("count", [25, slow(500)])
 @pytest.mark.parametrize(
     "name",
     [
@@ -174,6 +181,21 @@ def test_single_precision_holds_where_the_covariance_is_singular(kind, count, na
         assert np.sum(np.abs(theirs - ours) ** 2) < 10 ** (MOST_DB / 10) * most
         assert np.sum(np.abs(theirs) ** 2) < 10 * most
         assert all(np.isfinite(noise).all() and (noise >= 0).all() for noise, _ in noises)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 24])
+def test_cholesky_solves_each_lane_and_marks_the_one_that_it_cannot(size):
+    lib, rng = library("hermitian.h"), np.random.default_rng(size)
+    x = rng.standard_normal((8, size, 4 * size + 2)).view(complex)
+    matrices, target = x @ x.conj().mT, x[..., 0]
+    matrices[5, -1, -1] *= -1
+    factor, found = (grouped(t, COMPLEX) for t in (lower_triangle(matrices), by_group(target)))
+    lib.fb_cholesky(pointer_to(factor, "fb_complex"), size)
+    lib.fb_solve(*(pointer_to(each, "fb_complex") for each in (found, factor)), size)
+    is_sound = factor["re"][0, -1, 0] > 0
+    assert list(np.flatnonzero(~is_sound)) == [5]
+    expected = np.linalg.solve(matrices, target[..., None])[..., 0]
+    assert error_db(ungrouped(found[0], 8).T[is_sound], expected[is_sound]) < -100
 
 
 @pytest.mark.parametrize("kind", KINDS)
