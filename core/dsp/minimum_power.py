@@ -13,7 +13,9 @@ from firbeam.core.dsp.running import RunningCovariance, TypicalPower
 
 _NOISE_FRAMES = 8  # the design's noise weighs as much as so many frames, so that a start is safe
 _BLOCKING = 100  # the price of the talker in a past frame, before the rest is projected out
-_LOADING = (0.003, 0.3, 10)  # the least, the first and the most, relative to the mics' power
+_LEAST_LOADING, _FIRST_LOADING, _MOST_LOADING = 0.003, 0.3, 10  # relative to the mics' power
+_MOST_EXCESS, _LOADING_EXPONENT = 5, 0.8  # so a turn moves the loading by a factor of under 4
+_OF_OUTPUT, _OF_TYPICAL, _OF_STACK = 0.05, 0.5, 0.003  # the floors under the talker's variance
 _PREDICTION_LOADING, _PREDICTION_FRAMES = 0.001, 60  # a young prediction only adds noise
 _MOST_OVER_MEDIAN = 4  # wind on one mic must not raise the loading of all
 _ROUNDING = 1e-5  # of the diagonal: more than single precision can take from an eigenvalue
@@ -55,7 +57,7 @@ class DistortionlessFilter:
         bins, mics, _ = noise.shape
         self.covariance = WeightedCovariance(bins, mics, frames * mics, memory)
         self._noise, self._frames, self._blocked = _NOISE_FRAMES * noise, frames, blocked
-        self._loading = np.full(bins, _LOADING[1])
+        self._loading = np.full(bins, _FIRST_LOADING)
 
     def weights(self, bins: slice, look: Complexes, floor: Floats, *, is_stale: bool) -> Complexes:
         """For the bins whose turn it is, with |wᴴ a|² / |w|² at least `floor`, or else the most.
@@ -76,8 +78,8 @@ class DistortionlessFilter:
         held -= summed[:, None] * np.vecdot(look[:, None], held)[..., None]
         room = np.maximum(1 / floor - 1 / mics, TINY)
         excess = squared_norm(weights).sum(axis=1) / room
-        stepped = self._loading[bins] * excess.clip(0.2, 5) ** 0.8
-        self._loading[bins] = stepped.clip(_LOADING[0], _LOADING[2])
+        step = excess.clip(1 / _MOST_EXCESS, _MOST_EXCESS) ** _LOADING_EXPONENT
+        self._loading[bins] = (step * self._loading[bins]).clip(_LEAST_LOADING, _MOST_LOADING)
         weights /= np.sqrt(np.maximum(excess, 1))[:, None, None]
         weights[:, 0] += summed
         return weights.reshape(count, self._frames * mics)
@@ -98,7 +100,7 @@ def variance(power: Floats, share: Floats | float, typical: Floats, heard: Float
 
     The floors keep a pause, or a frame that the filter happens to cancel, from ruling.
     """
-    return (share + 0.05) * power + 0.5 * typical + 0.003 * heard + TINY
+    return (share + _OF_OUTPUT) * power + _OF_TYPICAL * typical + _OF_STACK * heard + TINY
 
 
 def predictor(matrix: Complexes, mics: int) -> Complexes:

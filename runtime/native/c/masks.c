@@ -6,8 +6,6 @@
 #define LOADING 0.02F
 #define LEAST_SHARE 0.05F
 
-#define SHARE_PASSES 2
-
 static fb_gaussian gaussian_layout(fb_arena *arena, const fb_sizes *sizes) {
     fb_gaussian gaussian;
     gaussian.factors = FB_TAKE(arena, sizes->groups * fb_triangle(sizes->mics), fb_complex);
@@ -104,7 +102,7 @@ static void weigh(fb_real *mask, const fb_real *odds, float share, int first, in
 /* The prior is the talker's share of the speech bins. */
 FB_KERNEL void fb_talker_mask(fb_real *mask, const fb_real *odds, int groups, fb_band speech) {
     float share = 0.5F;
-    for (int pass = 0; pass < SHARE_PASSES; pass++) {
+    for (int pass = 0; pass < 2; pass++) {
         weigh(mask, odds, share, fb_first_group(speech), fb_end_group(speech));
         share = fb_band_sum(speech, mask) / (float)fb_band_bins(speech);
         share = fminf(fmaxf(share, LEAST_SHARE), 1 - LEAST_SHARE);

@@ -9,6 +9,11 @@
 #include "bands.h"
 #include "running.h"
 
+/* The model gives the reason for each. */
+#define FB_MOST_LEARNED 1.0F
+#define FB_CERTAIN 30.0F
+#define FB_LEAST_SPREAD 0.45F
+
 /* An angular Gaussian in each bin, by the Cholesky factor of its loaded shape. */
 typedef struct {
     fb_complex *factors; /* [groups][triangle] */
@@ -51,9 +56,8 @@ void fb_class_fit(fb_fit *fit, const fb_sound_class *sound, int group, int mics,
 
 /* The odds against the talker, before the prior. A bin that is stray is never the talker's. */
 FB_INLINE fb_real fb_odds_against(const fb_fit *talker, const fb_fit *rest, fb_mask is_stray) {
-    const float most_learned = 1; /* log odds, over the design's */
-    const fb_real never = fb_all(30);
-    const fb_real by_design = fb_plus(fb_sub(talker->expected, rest->expected), most_learned);
+    const fb_real never = fb_all(FB_CERTAIN);
+    const fb_real by_design = fb_plus(fb_sub(talker->expected, rest->expected), FB_MOST_LEARNED);
     const fb_real log_odds = fb_min(fb_sub(talker->learned, rest->learned), by_design);
     return fb_exp(fb_select(is_stray, never, fb_min(fb_neg(log_odds), never)));
 }
@@ -63,14 +67,13 @@ void fb_talker_mask(fb_real *mask, const fb_real *odds, int groups, fb_band spee
 
 /* Wind, a tap or a crackle. `levels` are |z| over what is expected at each mic. */
 FB_INLINE fb_mask fb_is_on_one_mic(const fb_real *levels, int mics) {
-    const float least_spread = 0.45F; /* the share of the other mics that a talker reaches too */
     fb_real sum = fb_zero();
     fb_real squares = fb_all(FB_TINY);
     for (int mic = 0; mic < mics; mic++) {
         sum = fb_add(sum, levels[mic]);
         squares = fb_mac(squares, levels[mic], levels[mic]);
     }
-    return fb_less(fb_mul(sum, sum), fb_scale(squares, 1 + least_spread * (float)(mics - 1)));
+    return fb_less(fb_mul(sum, sum), fb_scale(squares, 1 + FB_LEAST_SPREAD * (float)(mics - 1)));
 }
 
 #endif

@@ -11,14 +11,11 @@
 #define MOST_OVER_MEDIAN 4.0F
 #define ROUNDING 1e-5F
 #define MOST_STEP 3.5F
-
-/* The floors under a frame's variance: parts of the typical power, the stack's and the output's. */
+#define MOST_EXCESS 5.0F
+#define LOADING_EXPONENT 0.8F
+#define OF_OUTPUT 0.05F
 #define OF_TYPICAL 0.5F
 #define OF_STACK 0.003F
-#define OF_OUTPUT 0.05F
-
-#define MOST_EXCESS 5.0F /* either way, that moves the loading in one turn */
-#define LOADING_EXPONENT 0.8F
 
 fb_weighted fb_weighted_layout(fb_arena *arena, const fb_sizes *sizes, fb_stack stack,
                                float memory) {

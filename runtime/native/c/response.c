@@ -8,8 +8,6 @@
 #define MOST_OVER 1e6F
 #define FROM_NEAR_BINS 0.6F
 
-#define ITERATIONS 2
-
 fb_response fb_response_layout(fb_arena *arena, const fb_sizes *sizes, const fb_complex *expected) {
     fb_response response = {.expected = expected};
     response.learned = FB_TAKE(arena, sizes->groups * sizes->mics, fb_complex);
@@ -136,7 +134,7 @@ FB_KERNEL void fb_learner_learn(fb_learner *learner, fb_history *history, int gr
     fb_real level;
     fb_expected_look(learner->look, &level, learner->response, history, group);
     form_covariance(learner, history, group, gains, rest);
-    for (int i = 0; i < ITERATIONS; i++) {
+    for (int step = 0; step < 2; step++) { /* of power iteration */
         fb_transform(learner->found, learner->matrix, learned, mics);
         fb_scale_all(learned, learner->found, fb_to_unit_rms(learner->found, mics), mics);
     }

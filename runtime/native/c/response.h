@@ -47,27 +47,30 @@ void fb_learner_look_nearby(fb_learner *learner, const fb_history *history);
 void fb_learner_learn(fb_learner *learner, fb_history *history, int group, const fb_real *gains,
                       const fb_complex *rest);
 
-/* The mean about each bin of a group, leaving out 0 Hz. `values` are those of the groups that
- * fb_near_group gives for 0, 1 and 2, and are spoilt. */
-FB_INLINE fb_real fb_mean_nearby(fb_real *values, int group, int bins) {
-    values[0] = fb_where(fb_within(group - 1, 1, bins), values[0]);
-    values[1] = fb_where(fb_within(group, 1, bins), values[1]);
-    values[2] = fb_where(fb_within(group + 1, 1, bins), values[2]);
-    fb_real sum = fb_zero();
-    for (int shift = 0; shift <= 2 * FB_LANES; shift++) {
-        sum = fb_add(sum, fb_load(fb_bins(values) + shift));
-    }
-    const fb_real bin = fb_bin_numbers(group);
-    const fb_real first = fb_max(fb_plus(bin, -FB_LANES), fb_all(1));
-    const fb_real end = fb_min(fb_plus(bin, FB_LANES + 1), fb_all((float)bins));
-    return fb_div(sum, fb_max(fb_sub(end, first), fb_all(1)));
-}
+/* The bins near those of a group lie in it and its two neighbours. */
+#define FB_NEAR_BINS 8
+#define FB_NEAR_GROUPS (1 + 2 * FB_NEAR_BINS / FB_LANES)
 
-#define FB_NEAR_GROUPS 3 /* the model's 8 bins each way are one group */
-
+/* Beyond either end any group will do, since it is not counted. */
 FB_INLINE int fb_near_group(int group, int which, int groups) {
     const int near = group - 1 + which;
     return near < 0 || near >= groups ? group : near;
+}
+
+/* The mean about each bin of a group, leaving out 0 Hz. `values` are those of the groups that
+ * fb_near_group gives, and are spoilt. */
+FB_INLINE fb_real fb_mean_nearby(fb_real *values, int group, int bins) {
+    for (int i = 0; i < FB_NEAR_GROUPS; i++) {
+        values[i] = fb_where(fb_within(group - 1 + i, 1, bins), values[i]);
+    }
+    fb_real sum = fb_zero();
+    for (int shift = 0; shift <= 2 * FB_NEAR_BINS; shift++) {
+        sum = fb_add(sum, fb_load(fb_bins(values) + shift));
+    }
+    const fb_real bin = fb_bin_numbers(group);
+    const fb_real first = fb_max(fb_plus(bin, -FB_NEAR_BINS), fb_all(1));
+    const fb_real end = fb_min(fb_plus(bin, FB_NEAR_BINS + 1), fb_all((float)bins));
+    return fb_div(sum, fb_max(fb_sub(end, first), fb_all(1)));
 }
 
 #endif
