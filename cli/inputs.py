@@ -37,6 +37,11 @@ def load_spec(source: str, recordings: dict[str, Any] | None = None) -> Spec:
         raise InputError(f"There is no file '{source}'. {error}") from None
 
 
+def load_array(source: str) -> Array:
+    """A file of positions, or else the preset of that name."""
+    return Array.load(source) if _is_a_file_name(source) else Array.preset(source)
+
+
 def spec_from(
     source: str | None, array: str | None, look_deg: float | None, **options: Any
 ) -> Spec:
@@ -49,7 +54,7 @@ def spec_from(
     if source is not None and array is None:
         spec = load_spec(source, talker)
     elif source is None and array is not None:
-        spec = Spec(array=Array.load(array) if _is_a_file_name(array) else Array.preset(array))
+        spec = Spec(array=load_array(array))
     elif source is None and talker:
         spec = Spec(recordings=Recordings(**talker))
     else:

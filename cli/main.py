@@ -12,7 +12,19 @@ from typing import Annotated
 
 import typer
 
-from firbeam.cli import check, demo, design, export, live, paper, process, report, score, simulate
+from firbeam.cli import (
+    check,
+    demo,
+    design,
+    enhance,
+    export,
+    live,
+    paper,
+    process,
+    report,
+    score,
+    simulate,
+)
 from firbeam.cli.characters import allow_any_code_page
 from firbeam.cli.terminal import library_notes, print_error, print_warning
 
@@ -22,7 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in (demo, design, report, process, live, score, check, export, paper):
+for commands in (demo, design, report, process, enhance, live, score, check, export, paper):
     app.add_typer(commands.app)
 app.add_typer(simulate.app, name="simulate")
 

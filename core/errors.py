@@ -4,9 +4,11 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 # Says how an input was understood. The command prints these notes; Python does if asked to log.
 notes = logging.getLogger("firbeam")
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class FirbeamError(Exception):
@@ -33,7 +35,21 @@ class FirbeamWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FirbeamWarning`. By default Python shows each text once."""
-    warnings.warn(message, FirbeamWarning, stacklevel=1)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, FirbeamWarning, stacklevel=1)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back this thread's warnings, for a worker to send home. `warnings` would mix threads."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager

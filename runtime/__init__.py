@@ -2,6 +2,8 @@
 
 from firbeam.core.audio.files import read_audio, write_audio
 from firbeam.runtime.chain import Chain
+from firbeam.runtime.enhancing.batch import enhance_files
+from firbeam.runtime.enhancing.recording import enhance
 from firbeam.runtime.events import Event
 from firbeam.runtime.export import Exported, export
 from firbeam.runtime.live import Device, LiveBeam, LiveStatus, devices
@@ -19,6 +21,8 @@ __all__ = [
     "Processor",
     "Switch",
     "devices",
+    "enhance",
+    "enhance_files",
     "export",
     "process_file",
     "read_audio",

@@ -22,6 +22,7 @@ _DITHER_DB = -85  # what an idle 16-bit channel may carry
 _COPY_CORRELATION = 0.999995  # what is not shared is 50 dB down
 _COHERENT_HZ = 500  # up to here, the mics of a small array hear much the same
 _COHERENT_CORRELATION = 0.7
+_UNRELATED_CORRELATION = 0.4
 _WINDOW_S = 1.0
 _WINDOWS_AT_START, _WINDOWS_IN_A_ROUND = 8, 64
 _GLANCE_STRIDE = 61  # samples
@@ -104,6 +105,18 @@ class ChannelStatistics:
         weights = weights[:, 0] / weights[np.abs(weights[:, 0]).argmax(), 0]
         is_sum = np.sum(weights > 0.05) == 1 and np.sum(weights < -0.05) >= 3
         return [numbers[int(weights.argmax())]] * bool(is_sum)
+
+    def strangers(self, numbers: Sequence[int]) -> list[int]:
+        """Channels that share no bass with an array which most of them form.
+
+        A board's own beam comes late, and its playback early. Mics far apart form no such array.
+        """
+        sounding = [number for number in numbers if self.levels_db[number - 1] >= NO_SIGNAL_DB]
+        array = max(_groups(self._bass_products, sounding, _COHERENT_CORRELATION), key=len)
+        if len(array) < max(3, 2 * (len(sounding) - len(array))):
+            return []
+        shared = np.abs(_correlations(self._bass_products, sounding))[np.isin(sounding, array)]
+        return [sounding[n] for n in np.flatnonzero(shared.max(axis=0) < _UNRELATED_CORRELATION)]
 
     def faults(self, mics: Sequence[int]) -> list[Finding]:
         """The silent, the interrupted, the noisy and the duplicated among the mics' channels."""

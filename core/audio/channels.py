@@ -16,7 +16,9 @@ _SAY_WHICH = "Say which are the mics with --channels. `firbeam check` finds them
 Channels: TypeAlias = str | Sequence[int]  # "2-5", "1,3,2,4" or [1, 3, 2, 4]
 
 
-def parse_channels(channels: Channels, *, mics: int | None = None, each: str = "mic") -> list[int]:
+def parse_channels(
+    channels: Channels, *, mics: int | None = None, each: str = "mic", owner: str = "design"
+) -> list[int]:
     """The channel numbers, checked to be different, and to be one for each mic."""
     numbers = _from_text(channels) if isinstance(channels, str) else list(channels)
     if not numbers or not all(isinstance(n, Integral) and 1 <= n <= MAX_CHANNELS for n in numbers):
@@ -30,8 +32,8 @@ def parse_channels(channels: Channels, *, mics: int | None = None, each: str = "
         )
     if mics is not None and len(numbers) != mics:
         raise InputError(
-            f"--channels lists {counted(len(numbers), 'channel')}, but the design has "
-            f"{counted(mics, 'mic')}. List one for each mic, in the design's order."
+            f"--channels lists {counted(len(numbers), 'channel')}, but the {owner} has "
+            f"{counted(mics, 'mic')}. List one for each mic, in the {owner}'s order."
         )
     return [int(number) for number in numbers]
 
@@ -42,11 +44,12 @@ def recorded_channels(
     channels: Channels | None,
     array: Array | None = None,
     playback: Sequence[int] = (),
+    owner: str = "design",
 ) -> list[int]:
     """The mics' channels in a recording: those asked for, or else the array's own."""
     found = f"Found {counted(available, 'channel')} in {name}"
     if channels is not None:
-        numbers = parse_channels(channels, mics=array.mics if array else None)
+        numbers = parse_channels(channels, mics=array.mics if array else None, owner=owner)
         if max(numbers) > available:
             raise InputError(f"{found}, so there is no channel {max(numbers)}. Correct --channels.")
         return numbers
@@ -57,7 +60,7 @@ def recorded_channels(
     if array and array.mics != available:
         too_few = "Give a recording of every mic, or one file for each."
         fix = _SAY_WHICH if available > array.mics else too_few
-        raise InputError(f"{found}, but the design has {counted(array.mics, 'mic')}. {fix}")
+        raise InputError(f"{found}, but the {owner} has {counted(array.mics, 'mic')}. {fix}")
     return list(range(1, available + 1))
 
 

@@ -22,6 +22,7 @@ from firbeam.core.files.output import is_regular
 
 STANDARD_STREAM = "-"
 RATES_HZ = range(100, 768_001)
+RAW_HINT = "Raw samples need --raw."
 
 _BLOCK_SAMPLES = 2**17
 _ARECORD_BYTES = 2**31
@@ -168,7 +169,7 @@ def _decode_other(name: str, file: io.BufferedReader, stack: ExitStack) -> Decod
     except soundfile.LibsndfileError as error:
         raise InputError(
             f"Cannot read {name} as audio: {error.error_string.rstrip('.')}. Give WAV, FLAC or "
-            "Ogg. Raw samples need --raw."
+            f"Ogg. {RAW_HINT}"
         ) from None
     frames = None if sound.frames == _UNKNOWN_FRAMES else sound.frames
     return Decoded(name, sound.channels, sound.samplerate, frames, _read_sound(name, sound, frames))

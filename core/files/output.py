@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import stat
+import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -70,7 +71,9 @@ def whole_file(path: FilePath) -> Iterator[Path]:
             yield Path(path)  # a device or a pipe, which a rename would destroy
             return
         target = Path(os.path.realpath(path))
-        scratch = target.with_name(f".firbeam-{secrets.token_hex(4)}{Path(path).suffix}")
+        scratch = target.with_name(
+            f"{_scratch_of(target)}-{secrets.token_hex(4)}{Path(path).suffix}"
+        )
         try:
             old = target.stat() if target.exists() else None
             scratch.touch(0o600 if old else 0o666)  # what was private stays so meanwhile
@@ -80,6 +83,21 @@ def whole_file(path: FilePath) -> Iterator[Path]:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def remove_scratch(paths: Collection[Path]) -> None:
+    """What `whole_file` left of these files, in a process that was killed."""
+    starts = set(map(_scratch_of, paths))
+    for folder in {path.parent for path in paths}:
+        with suppress(OSError):
+            for file in folder.iterdir():
+                if file.name.rpartition("-")[0] in starts:
+                    file.unlink()
+
+
+def _scratch_of(path: Path) -> str:
+    """How its scratch files' names start. Its own name may be as long as a name can be."""
+    return f".firbeam-{zlib.crc32(os.fsencode(path.name)):08x}"
 
 
 def _take_permissions(path: Path, old: os.stat_result) -> None:
