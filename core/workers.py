@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import resource_tracker
 from queue import Empty, SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
@@ -105,7 +106,8 @@ def _each_here(
         while waiting or running:
             while waiting and len(running) < workers:
                 process = idle.pop() if idle else start()
-                with suppress(BrokenExecutor):  # it died while idle, so the job is not to blame
+                # One that died while idle is dropped, and the job goes to the next.
+                with _holding_ctrl_c(), suppress(BrokenExecutor):
                     future = process.submit(work, waiting[-1])
                     running[future] = waiting.pop(), process
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -121,6 +123,20 @@ def _each_here(
             process.shutdown(kill_workers=True)
         for process in idle:
             process.shutdown()
+
+
+@contextmanager
+def _holding_ctrl_c() -> Iterator[None]:
+    """A process that starts meanwhile inherits this, so Ctrl-C cannot break into its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:
