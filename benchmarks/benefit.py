@@ -13,15 +13,22 @@ from pathlib import Path
 import jiwer
 import numpy as np
 from doc_tables import write_table
-from nara_wpe.utils import istft, stft
-from nara_wpe.wpe import wpe
-from scenes import DATA, KINDS, RATE, default_design, made_scenes, run, saved_scenes
-from scipy.signal import resample_poly
+from scenes import (
+    DATA,
+    KINDS,
+    RATE,
+    default_design,
+    intelligibility,
+    made_scenes,
+    run,
+    saved_scenes,
+    with_nara_wpe,
+)
 from transformers import pipeline
 
 from firbeam import Array, baseline
 
-from conversations import estoi, high_speech_db, read  # isort: skip
+from conversations import high_speech_db, read  # isort: skip
 
 PAGE = None if sys.argv[1:] else "adapting.md"
 RECOGNISER = "facebook/wav2vec2-base-960h"
@@ -35,13 +42,6 @@ STAGES = {
 }
 
 
-def with_nara_wpe(mics):
-    """Offline, with the settings of its own example: 10 taps, a delay of 3, and 3 iterations."""
-    spectra = stft(mics.T, size=512, shift=128).transpose(2, 0, 1)
-    dry = np.array([wpe(each, taps=10, delay=3, iterations=3) for each in spectra])
-    return istft(dry.transpose(1, 2, 0), size=512, shift=128).T[: len(mics)]
-
-
 def outputs(beam, mics):
     return {
         "One mic": mics[:, (beam.mics - 1) // 2],
@@ -49,10 +49,6 @@ def outputs(beam, mics):
         "nara_wpe, offline, then the design": run(beam, with_nara_wpe(mics)),
         **{name: run(beam, mics, **stages) for name, stages in STAGES.items()},
     }
-
-
-def intelligibility(clean, heard):
-    return estoi(*(resample_poly(each - each.mean(), 1, 2) for each in (clean, heard)), RATE // 2)
 
 
 def reader():

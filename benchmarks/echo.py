@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import jiwer
 import numpy as np
-from benefit import intelligibility, reader
+from benefit import reader
 from doc_tables import write_table
-from scenes import DATA, RATE, default_design, through_real_mics, voices
+from scenes import DATA, RATE, default_design, intelligibility, through_real_mics, voices
 from speexdsp import FRAME, canceller
 
 from firbeam import Beamformer, Chain

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from firbeam import Array, Chain, Spec, design
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 
-from conversations import RING_M, at_level, fan, in_room, read, read_response
+from conversations import RING_M, at_level, estoi, fan, in_room, read, read_response
 
 DATA = Path(os.environ.get("FIRBEAM_TEST_DATA", "data"))
 RATE = 16_000
@@ -103,3 +104,17 @@ def run(beam, mics, side_chain=None, **stages):
         x if x is None else np.pad(x, ((0, delay), (0, 0))) for x in (mics, side_chain)
     )
     return chain.process(mics, side_chain=side_chain)[delay:].astype(float)
+
+
+def with_nara_wpe(mics):
+    """Offline, with the settings of its own example: 10 taps, a delay of 3, and 3 iterations."""
+    from nara_wpe.utils import istft, stft
+    from nara_wpe.wpe import wpe
+
+    spectra = stft(mics.T, size=512, shift=128).transpose(2, 0, 1)
+    dry = np.array([wpe(each, taps=10, delay=3, iterations=3) for each in spectra])
+    return istft(dry.transpose(1, 2, 0), size=512, shift=128).T[: len(mics)]
+
+
+def intelligibility(clean, heard):
+    return estoi(*(resample_poly(each - each.mean(), 1, 2) for each in (clean, heard)), RATE // 2)

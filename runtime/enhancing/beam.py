@@ -23,7 +23,7 @@ from firbeam.core.dsp.masks import AngularGaussian, posterior
 from firbeam.core.dsp.minimum_power import distortionless_weights, predictor, variance
 from firbeam.core.dsp.talker import mean_nearby
 
-_MASK_ROUNDS, _BEAM_ROUNDS = 4, 2
+_MASK_ROUNDS = 4
 _REVERBERATION = 0.15  # beside the direct sound, in what is expected of the talker
 _WHITE = 0.1  # in what is expected of the rest, which so differs from a talker who is alone
 _EXPECTED = 0.05  # what is expected of each class weighs as this share of the frames
@@ -55,14 +55,12 @@ class Stretch:
     def beam(self, look: Complexes) -> Complexes:
         """The talker with about this steering vector, at its RMS over the mics: (frames, bins)."""
         mask = self._mask(look)
-        response, beam = self._response(look, mask), np.empty(mask.shape, np.complex64)
-        for bins, stack in self._stacks([0, 1, *self._past]):
-            powers = self._powers[:, bins]
-            for _ in range(_BEAM_ROUNDS):
-                matrix = _weighted_covariance(stack, powers, mask[:, bins], self._heard[:, bins])
-                weights = distortionless_weights(matrix, response[bins], 1, 1.0)
-                beam[:, bins] = transformed(weights.conj()[:, None], stack)[..., 0]
-                powers = np.abs(beam[:, bins]) ** 2 + TINY
+        z, direct = self._directions, mask**3 * onsets(self._powers)
+        beam = self._steered(_principal(_summed(z, direct), look), mask, self._powers)
+        # Noise in the onsets has drawn that response its way, but hardly correlates with the beam.
+        along = np.einsum("tbm,tb->bm", z, direct * beam.conj() / np.sqrt(self._powers))
+        heard = direct.sum(axis=0)[:, None, None] * outer(along / (rms_over_mics(along) + TINY))
+        beam = self._steered(_principal(heard, look), mask, np.abs(beam) ** 2 + TINY)
         return np.asarray(beam * _gains(np.abs(beam) ** 2 + TINY, 1 - mask))
 
     def _mask(self, look: Complexes) -> Floats:
@@ -81,16 +79,16 @@ class Stretch:
             mask = posterior(talker[1] - rest[1], self._speech)
         return mask.astype(np.float32)
 
-    def _response(self, look: Complexes, mask: Floats) -> Complexes:
-        """The principal eigenvector of the talker's onsets, drawn to that of the bins nearby."""
-        heard = _summed(self._directions, mask**3 * onsets(self._powers))
-        found = expected = look
-        for _ in range(2):
-            found = np.linalg.eigh(heard + _RESPONSE_FRAMES * outer(expected))[1][..., -1]
-            found *= np.sign(np.vecdot(found, look))[:, None] / rms_over_mics(found)
-            expected = mean_nearby(found * look.conj(), slice(0, len(look))) * look
-        response = found + _FROM_NEAR_BINS * (expected - found)
-        return np.asarray(response / (rms_over_mics(response) + TINY))
+    def _steered(self, response: Complexes, mask: Floats, powers: Floats) -> Complexes:
+        """The beam that passes a response, if the talker has the `mask`'s share of these powers."""
+        beam: Complexes = np.empty(mask.shape, self._spectra.dtype)
+        for bins, stack in self._stacks([0, 1, *self._past]):
+            matrix = _weighted_covariance(
+                stack, powers[:, bins], mask[:, bins], self._heard[:, bins]
+            )
+            weights = distortionless_weights(matrix, response[bins], 1, 1.0)
+            beam[:, bins] = transformed(weights.conj()[:, None], stack)[..., 0]
+        return beam
 
     def _stacks(self, lags: Sequence[int]) -> Iterator[tuple[slice, Complexes]]:
         """Some bins at a time, the frames that came so many hops ago side by side."""
@@ -104,6 +102,17 @@ class Stretch:
 
 def _summed(spectra: Complexes, shares: Floats) -> Complexes:
     return summed_outer(spectra, shares.astype(np.float32)).astype(complex)
+
+
+def _principal(heard: Complexes, look: Complexes) -> Complexes:
+    """The response that a sum of onsets shows, drawn to that of the bins nearby, and on time."""
+    found = expected = look
+    for _ in range(2):
+        found = np.linalg.eigh(heard + _RESPONSE_FRAMES * outer(expected))[1][..., -1]
+        found *= np.sign(np.vecdot(found, look))[:, None] / rms_over_mics(found)
+        expected = mean_nearby(found * look.conj(), slice(0, len(look))) * look
+    response = found + _FROM_NEAR_BINS * (expected - found)
+    return np.asarray(response / (rms_over_mics(response) + TINY))
 
 
 def _refitted(z: Complexes, shares: Floats, start: Complexes) -> AngularGaussian:

@@ -33,7 +33,7 @@ _SHARPNESS = 4  # the power of a fit, so that a sound from nearby is not taken f
 _CLEARLY, _LEAST_PEAK = 1.2, 0.4  # of a correlation: over its inverse, and over the median mic's
 
 _MOST_TALKERS = 4
-_LOUDNESS = 0.75  # the main talker's time counts by this power of its level: a near one beats a TV
+_FULL_VOTE = 2  # onsets, with which a frame counts in full
 _FAVOUR = 2.0  # for the talker so far, so that two who talk at once do not swap at each seam
 _TURN_FRAMES = 75  # 1.2 s, which is longer than the gaps within a sentence
 _ALONE = 0.85  # of the votes about a frame
@@ -54,14 +54,13 @@ def steering(hz: Floats, delays_s: Floats) -> Complexes:
 
 
 class VoicedOnsets(NamedTuple):
-    """In each bin, the frames in which the level rises most. All are (bins, onsets, ...)."""
+    """In each bin, the frames in which a vowel most clearly sets in: (bins, onsets, ...)."""
 
     hz: Floats
     phasors: Complexes
     frames: Indices
     weights: Floats
-    log_levels: Floats  # of the power, over that of the bin's other onsets
-    length: int  # of the stretch, in frames
+    vowel_powers: Floats  # (frames,): of what each frame of the stretch leads to, 64 ms later
 
     @classmethod
     def of(cls, spectra: Complexes, hz: Floats) -> Self:
@@ -69,13 +68,17 @@ class VoicedOnsets(NamedTuple):
         spectra = spectra[:, : len(hz)]
         powers = squared_norm(spectra) + TINY
         floor = noise_floor(powers)
-        rises = (powers / (recent_powers(powers) + 2 * floor)).T
-        frames = np.argsort(-rises)[:, : max(int(_ONSET_SHARE * len(powers)), _LEAST_ONSETS)]
-        bins = np.arange(len(hz))[:, None]
-        counts = (rises[bins, frames] > _RISE) & within(hz, _BAND_HZ)[:, None]
-        weights = counts * (_voicing(powers / floor, hz)[frames] + _UNVOICED)
-        phasors, logs = np.sign(spectra[frames, bins]), np.log(powers[frames, bins])
-        return cls(hz, phasors, frames, weights, logs - logs.mean(1, keepdims=True), len(powers))
+        rises = powers / (recent_powers(powers) + 2 * floor)
+        voicing = _voicing(powers / floor, hz)[:, None] + _UNVOICED
+        weights = ((rises > _RISE) & within(hz, _BAND_HZ)) * voicing
+        count = max(int(_ONSET_SHARE * len(powers)), _LEAST_ONSETS)
+        frames, bins = np.argsort(-(weights * rises).T)[:, :count], np.arange(len(hz))[:, None]
+        vowels = np.roll(powers[:, within(hz, _BAND_HZ)].sum(axis=1), -_VOWEL_FRAMES)
+        return cls(hz, np.sign(spectra[frames, bins]), frames, weights[frames, bins], vowels)
+
+    @property
+    def length(self) -> int:
+        return len(self.vowel_powers)
 
     def sources(self, seeds_s: Floats) -> Floats:
         """The delays of those near the given seeds, and then of others. Some will be twins."""
@@ -134,22 +137,22 @@ class VoicedOnsets(NamedTuple):
 
 
 def main_talkers(onsets: VoicedOnsets, before_s: Floats) -> Talkers:
-    """Whoever speaks most, and any who take turns with that one. Others are noise.
+    """Whoever has the most speech energy, and any who take turns with that one. Others are noise.
 
     The main talker of the stretch `before`, if there was one, is favoured.
     """
     delays_s = onsets.sources(before_s)
-    fits = onsets.fits(delays_s)
-    amounts = fits.sum(axis=(1, 2)) + TINY
-    levels = np.exp(np.sum(fits * onsets.log_levels, axis=(1, 2)) / amounts)
-    ranks = amounts * levels**_LOUDNESS
+    by_frame = np.array([onsets.by_frame(each) for each in onsets.fits(delays_s)])
+    own = by_frame * (by_frame > by_frame.max(axis=0) / 2)  # where it, or a twin, leads
+    levels = np.exp(own @ np.log(onsets.vowel_powers) / (own.sum(axis=1) + TINY))
+    ranks = levels * np.minimum(own, _FULL_VOTE).sum(axis=1)  # so a near voice beats a television
     ranks[: len(before_s)] *= _FAVOUR
     main, *others = np.argsort(-ranks, kind="stable")
 
-    by_frame, kept = np.array([onsets.by_frame(each) for each in fits]), [main]
+    kept = [main]
     for other in others:
         is_near = levels[other] > _AS_LOUD * levels[main] and len(kept) < _MOST_TALKERS
-        if is_near and _last_takes_turns(by_frame[[*kept, other]]):
+        if is_near and _take_turns(by_frame[[*kept, other]]):
             kept.append(other)
     return Talkers(delays_s[kept], _turns(*_votes(by_frame[kept])))
 
@@ -189,11 +192,11 @@ def _votes(by_frame: Floats) -> tuple[Floats, Floats]:
     return votes, uniform_filter1d(votes, _TURN_FRAMES, mode="constant")
 
 
-def _last_takes_turns(by_frame: Floats) -> bool:
-    """Whether it mostly speaks while the others are silent, as no twin or echo of theirs does."""
+def _take_turns(by_frame: Floats) -> bool:
+    """Whether each mostly speaks while the others are silent, as no twin or television does."""
     votes, nearby = _votes(by_frame)
-    alone = votes[-1].sum(where=nearby[-1] > _ALONE * nearby.sum(axis=0))
-    return bool(alone > max(_MOSTLY * votes[-1].sum(), _LEAST_VOTES))
+    alone = votes.sum(axis=1, where=nearby > _ALONE * nearby.sum(axis=0))
+    return bool(np.all(alone > np.maximum(_MOSTLY * votes.sum(axis=1), _LEAST_VOTES)))
 
 
 def _turns(votes: Floats, nearby: Floats) -> Indices:
