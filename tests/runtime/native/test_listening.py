@@ -32,6 +32,7 @@ pytestmark = needs_c
 RATE, HOP = 16_000, 256
 MICS_M = np.array([[7, 1, 0], [0, 8, 0], [-6, 2, 0], [-3, -7, 0], [4, -5, 0]]) / 100
 SECONDS = [8, slow(20)]  # of the scene
+ECHO_BINS = {2: 30, 7: 10, 9: 90}  # in these seconds of it
 ALL = {"follow": True, "events": True, "agc": True}
 
 
@@ -71,12 +72,12 @@ def scene():
 
 
 def frames_of(audio, channels=1):
-    """Each with the hop that ends it. At times the device plays, in more or fewer bins."""
+    """Each with the hop that ends it. At times the device plays."""
     stft = frame_stft(RATE)
     frame = empty_frame(HOP + 1, audio.shape[1], channels)
     for hop, frame.mics[0] in enumerate(next(stft.of_blocks([np.pad(audio, ((HOP, 0), (0, 0)))]))):
         frame.time_s = (hop + 1) * HOP_S
-        frame.is_echo[:] = np.arange(HOP + 1) < {2: 30, 9: 90, 17: 10}.get(int(frame.time_s), 0)
+        frame.is_echo[:] = np.arange(HOP + 1) < ECHO_BINS.get(int(frame.time_s), 0)
         yield frame, audio[hop * HOP :][:HOP]
 
 
