@@ -36,7 +36,7 @@ from firbeam.runtime.track import Switch
 
 POST_FILTER_DB = 10.0
 
-_PIECE_HOPS = 128  # FB_EVENTS_HOPS: the stages have room for what they note, and Ctrl-C is heard
+_PIECE_FRAMES = 2**15  # so that Ctrl-C is heard
 
 
 class Options(TypedDict, total=False):
@@ -153,7 +153,6 @@ class Chain:
         # The stages work in float32 and silence NaNs, but listening must change no sample.
         self._exact = None if wanted.changes_audio else Processor(beams.running)
         self._loop: StageLoop | NativeLoop | None = self._new_loop() if self._plan.stages else None
-        self._piece_frames = _PIECE_HOPS * self._plan.stft.hop if self._plan.stages else 0
         self._is_fresh = True
         self._lock_deg: list[float | None] = []  # what `lock` was last given, while it holds
 
@@ -217,8 +216,8 @@ class Chain:
         is_single = np.asarray(block).dtype == np.float32
         loop = loop_of(self)
         out = np.empty((len(audio), self.channels), np.float32 if is_single else float)
-        for start in range(0, len(audio), self._piece_frames):
-            part = slice(start, start + self._piece_frames)
+        for start in range(0, len(audio), _PIECE_FRAMES):
+            part = slice(start, start + _PIECE_FRAMES)
             out[part] = loop.advance(audio[part], None if steering is None else steering[part])
             self._is_fresh = False
         return (self._exact.process(block) if self._exact else out)[:, self._column]

@@ -39,6 +39,7 @@ class NativeLoop:
             self._tables, ffi.from_buffer(self._memory), len(self._memory)
         )
         self._channels = plan.channels
+        self._most_frames = library("events.h").FB_EVENTS_HOPS * self._tables.sizes.hop
         self.can_trace = plan.has_filters and not any(
             link.kind.prepare or link.kind.finish for link in links
         )
@@ -56,8 +57,10 @@ class NativeLoop:
         block = np.ascontiguousarray(block, np.float32)
         side = block if side_chain is None else np.ascontiguousarray(side_chain, np.float32)
         out = np.empty((len(block), self._channels), np.float32)
-        self._lib.fb_chain_trace(self.state, *map(pointer_to, (block, side, out)), len(block))
-        self.collect()
+        for start in range(0, len(block), self._most_frames):
+            parts = [each[start : start + self._most_frames] for each in (block, side, out)]
+            self._lib.fb_chain_trace(self.state, *map(pointer_to, parts), len(parts[0]))
+            self.collect()
         return out
 
     def collect(self) -> None:

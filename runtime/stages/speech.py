@@ -65,7 +65,7 @@ class Speech(Stage):
     is_speech, started_s, heard_s
         Whether speech is going on, when it began, and when it was last heard.
     is_onset, vote
-        Where among the `bins` a sound is starting, and how much this frame counts, from 0 to 1.
+        In which of the frame's bins a sound is starting, and how much it counts, from 0 to 1.
     """
 
     name, place, changes_frame = "speech", "before", False

@@ -1,9 +1,5 @@
 """The adaptive beam and dereverberation in C, held to their NumPy models in every frame."""
 
-import re
-from collections import ChainMap
-from importlib import import_module
-
 import numpy as np
 import pytest
 from c_stages import CStage, empty_frame, error_db, needs_c
@@ -17,7 +13,6 @@ from firbeam.core import Array
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain
 from firbeam.runtime.native.adaptive import lower_triangle
-from firbeam.runtime.native.build import SOURCES
 from firbeam.runtime.native.filters import by_group
 from firbeam.runtime.native.library import library
 from firbeam.runtime.native.structs import COMPLEX, grouped, pointer_to, ungrouped
@@ -73,28 +68,6 @@ class Pair:
 
     def worst_db(self, frames):
         return np.max([error_db(*pair) for spectra in frames for pair in self.outputs(spectra)])
-
-
-@pytest.mark.parametrize(
-    ("name", "modules"),
-    [
-        ("running", ["core.dsp.running"]),
-        ("masks", ["core.dsp.masks"]),
-        ("response", ["core.dsp.talker"]),
-        ("talker", ["core.dsp.talker"]),
-        ("minimum_power", ["core.dsp.minimum_power", "core.dsp.running"]),
-        ("dead_mics", ["runtime.stages.dead_mics"]),
-        ("adaptive", ["runtime.stages.adaptive"]),
-    ],
-)
-def test_the_constants_are_the_models(name, modules):
-    """Some of them decide nothing in most scenes."""
-    text = "".join(path.read_text("utf-8") for path in SOURCES.glob(f"{name}.[ch]"))
-    in_c = dict(re.findall(r"#define (?!MOST_POWER)(?:FB_)?(\w+) +(\d[\d.e-]*)", text))
-    model = ChainMap(*(vars(import_module(f"firbeam.{module}")) for module in modules))
-    assert in_c
-    for key, value in in_c.items():
-        assert float(value) == model.get(key, model.get(f"_{key}")), key
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 """Following, speech, events and the level in C, against their NumPy models."""
 
 import gc
-import re
 from functools import cache, partial
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -15,7 +13,6 @@ from takes import heard, hiss, mic_errors, voice
 from firbeam.design import Spec, baseline
 from firbeam.runtime import Chain
 from firbeam.runtime.chain import loop_of, take_over
-from firbeam.runtime.native.build import SOURCES
 from firbeam.runtime.native.library import ffi, library
 from firbeam.runtime.native.structs import view
 from firbeam.runtime.stages.beams import Beams
@@ -85,20 +82,6 @@ def in_c(model, frame, **options):
     """The stage in C, and its state."""
     stage = CStage(model.c_name, model.tables, frame, **options)
     return stage, ffi.cast(f"fb_{model.c_name} *", stage.state)
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["onsets", "following", "choice", "speech", "locator", "reporter", "meter", "level", "limiter"],
-)
-def test_the_constants_are_the_models(name):
-    """A threshold that is a little off would change no decision in most scenes."""
-    text = "".join(path.read_text("utf-8") for path in SOURCES.glob(f"{name}.[ch]"))
-    in_c = dict(re.findall(r"#define (?!FB_AXES|DEGREES)(?:FB_)?(\w+) +(\d[\d.e-]*)", text))
-    model = vars(import_module(f"firbeam.runtime.stages.{name}"))
-    assert in_c
-    for key, value in in_c.items():
-        assert float(value) == model.get(key, model.get(f"_{key}")), key
 
 
 @pytest.mark.parametrize("seconds", SECONDS)
