@@ -15,22 +15,24 @@ FB_INLINE fb_complex *weights_of(const fb_paths *paths, int filter) {
     return &paths->weights[filter * paths->hops.mics * paths->hops.groups];
 }
 
-/* W += G E, and then Y += W X. Either is left out where its factor is NULL. */
-FB_INLINE void pass(const fb_paths *paths, int filter, const fb_complex *errors,
-                    const fb_complex *gains, const fb_complex *input) {
+enum { CORRECT = 1, PREDICT = 2 };
+
+/* To CORRECT is W += G E, and to PREDICT is Y += W X. The `steps` are known when it is compiled. */
+FB_INLINE void pass(const fb_paths *paths, int filter, int steps, const fb_complex *errors,
+                    const fb_complex *input) {
     const int groups = paths->hops.groups;
     const int size = paths->hops.mics * groups;
+    const fb_complex *gains = paths->hops.spectrum;
     fb_complex *weights = weights_of(paths, filter);
     fb_complex *echoes = paths->echoes;
     for (int row = 0; row < size; row += groups) {
-        for (int g = 0; g < groups; g++) {
-            fb_complex w = weights[row + g];
-            if (errors) {
-                w = fb_cmac_conj(w, errors[row + g], gains[g]);
-                weights[row + g] = w;
+        for (int g = 0, i = row; g < groups; g++, i++) {
+            fb_complex w = weights[i];
+            if (steps & CORRECT) {
+                weights[i] = w = fb_cmac_conj(w, errors[i], gains[g]);
             }
-            if (input) {
-                echoes[row + g] = fb_cmac(echoes[row + g], w, input[g]);
+            if (steps & PREDICT) {
+                echoes[i] = fb_cmac(echoes[i], w, input[g]);
             }
         }
     }
@@ -69,10 +71,10 @@ static void advance_filter(const fb_paths *paths, int filter, const fb_ring *pla
     fb_doubt_gains(lesson->doubt, filter, fb_input_of(hops, played, filter + hops->channels),
                    gains);
     if (!is_due && !lesson->scale) {
-        pass(paths, filter, errors, gains, input);
+        pass(paths, filter, CORRECT | PREDICT, errors, input);
         return;
     }
-    pass(paths, filter, errors, gains, NULL);
+    pass(paths, filter, CORRECT, errors, input);
     if (lesson->scale) {
         rescale(paths, filter, lesson->scale);
     }
@@ -80,7 +82,7 @@ static void advance_filter(const fb_paths *paths, int filter, const fb_ring *pla
         trim(paths, filter);
         fb_doubt_wander(lesson->doubt, filter, weights_of(paths, filter), paths->turns[part]);
     }
-    pass(paths, filter, NULL, NULL, input);
+    pass(paths, filter, PREDICT, errors, input);
 }
 
 FB_KERNEL void fb_paths_advance(const fb_paths *paths, const fb_ring *played,
@@ -92,7 +94,7 @@ FB_KERNEL void fb_paths_advance(const fb_paths *paths, const fb_ring *played,
         if (lesson) {
             advance_filter(paths, f, played, lesson);
         } else {
-            pass(paths, f, NULL, NULL, fb_input_of(hops, played, f));
+            pass(paths, f, PREDICT, NULL, fb_input_of(hops, played, f));
         }
     }
     for (int m = 0; m < hops->mics; m++) {
