@@ -22,8 +22,10 @@ MICS, ERRORS = 0, 1  # the signals that are heard
 _MOST_HOPS_EARLY = 32
 _ROWS = np.arange(-_MOST_HOPS_EARLY, MOST_HOPS + 1)
 _HEARD_AGO, _PLAYED_AGO = np.maximum(-_ROWS, 0), np.maximum(_ROWS, 0)
-ROWS, TURNS = 2 * len(_ROWS), 4
-_KEPT = np.array([[0.98], [0.95]])  # for the mics, and for the errors
+# An echo that comes before its playback stays in the errors, so both signals take early rows there.
+_SIGNALS = np.where(_ROWS < 0, ERRORS, [[MICS], [ERRORS]])
+ROWS, TURNS = 2 * len(_ROWS) - _MOST_HOPS_EARLY, 4
+_KEPT = np.where(_ROWS < 0, 0.98, [[0.98], [0.95]])  # an echo that has been learned is soon gone
 _RECENT_STEP = 0.3  # of the playback's running mean
 _LEAST_CHANCE = 0.3  # so that a lag's first frames prove nothing
 _SIGNIFICANT = 8.0  # times the RMS of chance
@@ -91,7 +93,7 @@ class LagFinder:
         return float(lags[np.argmax(before >= _FIRST_ARRIVAL * before[-1])])
 
     def _correlate(self) -> None:
-        heard, played = self._phases[_HEARD_AGO, :2].swapaxes(0, 1), self._phases[_PLAYED_AGO, 2:]
+        heard, played = self._phases[_HEARD_AGO, _SIGNALS], self._phases[_PLAYED_AGO, 2:]
         self._cross = _KEPT[..., None, None] * self._cross + heard[:, :, None] * played.conj()
         sizes, is_heard = np.abs(self._phases[:, 2:]), heard[..., 1] != 0
         self._whole = _KEPT * self._whole + is_heard * sizes.mean(axis=(1, 2))[_PLAYED_AGO]

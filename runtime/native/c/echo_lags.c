@@ -2,8 +2,10 @@
 
 #define MOST_HOPS_EARLY 32
 #define ROWS (MOST_HOPS_EARLY + 1 + FB_ECHO_MOST_HOPS)
+#define OWN_ROWS (ROWS - MOST_HOPS_EARLY)
+#define ALL_ROWS (MOST_HOPS_EARLY + FB_LAGS_SIGNALS * OWN_ROWS)
 #define TURNS 4
-#define MICS_KEPT 0.98F
+#define KEPT 0.98F
 #define ERRORS_KEPT 0.95F
 #define RECENT_STEP 0.3F
 #define LEAST_CHANCE 0.3F
@@ -18,17 +20,22 @@ fb_lags fb_lags_layout(fb_arena *arena, const fb_hops *hops, fb_fft *fft, int bi
     lags.turn = FB_TAKE(arena, 1, int);
     lags.audio = FB_TAKE(arena, (FB_LAGS_SIGNALS + hops->channels) * hops->hop, float);
     lags.recent = FB_TAKE(arena, hops->channels * groups, fb_real);
-    lags.heard = fb_ring_layout(arena, MOST_HOPS_EARLY + 1, FB_LAGS_SIGNALS * groups);
+    lags.mics = FB_TAKE(arena, groups, fb_complex);
+    lags.errors = fb_ring_layout(arena, MOST_HOPS_EARLY + 1, groups);
     lags.played = fb_ring_layout(arena, FB_ECHO_MOST_HOPS + 1, hops->channels * groups);
     lags.news = FB_TAKE(arena, FB_ECHO_MOST_HOPS + 1, fb_news);
-    lags.cross = FB_TAKE(arena, FB_LAGS_SIGNALS * ROWS * hops->channels * groups, fb_complex);
-    lags.rows = FB_TAKE(arena, FB_LAGS_SIGNALS * ROWS, fb_lag_row);
+    lags.cross = FB_TAKE(arena, ALL_ROWS * hops->channels * groups, fb_complex);
+    lags.rows = FB_TAKE(arena, ALL_ROWS, fb_lag_row);
     lags.scores = FB_TAKE(arena, 2 * groups, fb_real);
     return lags;
 }
 
+FB_INLINE int place_of(int signal, int row) {
+    return row < MOST_HOPS_EARLY ? row : row + signal * OWN_ROWS;
+}
+
 FB_INLINE fb_complex *cross_of(const fb_lags *lags, int signal, int row, int channel) {
-    return &lags->cross[((signal * ROWS + row) * lags->hops.channels + channel) * lags->groups];
+    return &lags->cross[(place_of(signal, row) * lags->hops.channels + channel) * lags->groups];
 }
 
 FB_INLINE float lag_of(const fb_lags *lags, int row, int column) {
@@ -54,14 +61,10 @@ static const fb_complex *spectrum_of(const fb_lags *lags, int stream, const floa
     return lags->hops.spectrum;
 }
 
-static void take_in_heard(const fb_lags *lags, const float *audio) {
-    fb_complex *phases = fb_ring_turn(&lags->heard);
-    for (int s = 0; s < FB_LAGS_SIGNALS; s++) {
-        const fb_complex *x = spectrum_of(lags, s, audio);
-        for (int g = 0; g < lags->groups; g++) {
-            const fb_real power = fb_plus(fb_power(x[g]), FB_TINY);
-            phases[s * lags->groups + g] = fb_cscale(x[g], fb_rsqrt(power));
-        }
+static void take_in_heard(const fb_lags *lags, int signal, const float *audio, fb_complex *phases) {
+    const fb_complex *x = spectrum_of(lags, signal, audio);
+    for (int g = 0; g < lags->groups; g++) {
+        phases[g] = fb_cscale(x[g], fb_rsqrt(fb_plus(fb_power(x[g]), FB_TINY)));
     }
 }
 
@@ -90,8 +93,9 @@ static void correlate(const fb_lags *lags, int signal, int row) {
     const int groups = lags->groups;
     const int heard_ago = fb_more(MOST_HOPS_EARLY - row, 0);
     const int played_ago = fb_more(row - MOST_HOPS_EARLY, 0);
-    const float kept = signal == FB_LAGS_MICS ? MICS_KEPT : ERRORS_KEPT;
-    const fb_complex *heard = &fb_ring_at(&lags->heard, heard_ago)[signal * groups];
+    const float kept = signal == FB_LAGS_MICS || heard_ago ? KEPT : ERRORS_KEPT;
+    const fb_complex *heard =
+        signal == FB_LAGS_MICS ? lags->mics : fb_ring_at(&lags->errors, heard_ago);
     for (int c = 0; c < lags->hops.channels; c++) {
         const fb_complex *played = &fb_ring_at(&lags->played, played_ago)[c * groups];
         fb_complex *cross = cross_of(lags, signal, row, c);
@@ -100,7 +104,7 @@ static void correlate(const fb_lags *lags, int signal, int row) {
         }
     }
     const float is_heard = fb_lane(fb_power(heard[0]), 1) > 0 ? 1 : 0;
-    fb_lag_row *sums = &lags->rows[signal * ROWS + row];
+    fb_lag_row *sums = &lags->rows[place_of(signal, row)];
     sums->whole = kept * sums->whole + is_heard * lags->news[played_ago].size;
     sums->chance = kept * kept * sums->chance + is_heard * lags->news[played_ago].square;
 }
@@ -109,7 +113,7 @@ static void correlate(const fb_lags *lags, int signal, int row) {
 static void find_scores(const fb_lags *lags, int signal, int row, fb_real *scores) {
     const int groups = lags->groups;
     const int early = lags->bins / 2;
-    const float scale = 1 / (lags->rows[signal * ROWS + row].chance + LEAST_CHANCE);
+    const float scale = 1 / (lags->rows[place_of(signal, row)].chance + LEAST_CHANCE);
     float *around = lags->hops.samples;
     FB_CLEAR(scores, groups);
     FB_CLEAR(&lags->hops.spectrum[lags->bins / FB_LANES], 1);
@@ -138,7 +142,7 @@ static void score(const fb_lags *lags, int signal, int row) {
         columns = fb_select(fb_greater(odds, best), fb_bin_numbers(g), columns);
         best = fb_max(odds, best);
     }
-    fb_lag_row *own = &lags->rows[signal * ROWS + row];
+    fb_lag_row *own = &lags->rows[place_of(signal, row)];
     own->mean = fb_sum(sum) / (float)lags->bins;
     own->odds = fb_largest(best);
     const int column = (int)fb_largest(fb_where(fb_equal(best, fb_all(own->odds)), columns));
@@ -149,11 +153,12 @@ static void score(const fb_lags *lags, int signal, int row) {
 }
 
 FB_KERNEL int fb_lags_add(const fb_lags *lags, const float *audio) {
-    take_in_heard(lags, audio);
+    take_in_heard(lags, FB_LAGS_MICS, audio, lags->mics);
+    take_in_heard(lags, FB_LAGS_ERRORS, audio, fb_ring_turn(&lags->errors));
     take_in_played(lags, audio);
     *lags->turn = (*lags->turn + 1) % TURNS;
     for (int signal = 0; signal < FB_LAGS_SIGNALS; signal++) {
-        for (int row = 0; row < ROWS; row++) {
+        for (int row = signal == FB_LAGS_MICS ? MOST_HOPS_EARLY : 0; row < ROWS; row++) {
             correlate(lags, signal, row);
             if (row % TURNS == *lags->turn) {
                 score(lags, signal, row);
@@ -164,14 +169,14 @@ FB_KERNEL int fb_lags_add(const fb_lags *lags, const float *audio) {
 }
 
 const fb_peak *fb_lags_peak(const fb_lags *lags, int signal) {
-    const fb_lag_row *rows = &lags->rows[signal * ROWS];
-    const fb_lag_row *best = rows;
+    const fb_lag_row *best = lags->rows;
     float sum = 0;
     float scored = 0;
     for (int row = 0; row < ROWS; row++) {
-        best = rows[row].odds > best->odds ? &rows[row] : best;
-        sum += rows[row].mean;
-        scored += rows[row].mean > 0 ? 1 : 0;
+        const fb_lag_row *own = &lags->rows[place_of(signal, row)];
+        best = own->odds > best->odds ? own : best;
+        sum += own->mean;
+        scored += own->mean > 0 ? 1 : 0;
     }
     return best->score * scored > SIGNIFICANT * SIGNIFICANT * sum ? &best->peak : NULL;
 }

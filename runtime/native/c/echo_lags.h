@@ -36,13 +36,14 @@ typedef struct {
     const fb_real *window;
     fb_fft *fft;
     int *turn;
-    float *audio;          /* [signals + channels][hop]: the hop before */
-    fb_real *recent;       /* [channels][groups] */
-    fb_ring heard, played; /* phases, of [signals][groups] and [channels][groups] */
-    fb_news *news;         /* one for each frame that was played, the latest first */
-    fb_complex *cross;     /* [signals][rows][channels][groups] */
-    fb_lag_row *rows;      /* [signals][rows] */
-    fb_real *scores;       /* scratch, [2][groups] */
+    float *audio;           /* [signals + channels][hop]: the hop before */
+    fb_real *recent;        /* [channels][groups] */
+    fb_complex *mics;       /* phases: [groups], */
+    fb_ring errors, played; /* and frames of [groups] and of [channels][groups] */
+    fb_news *news;          /* one for each frame that was played, the latest first */
+    fb_complex *cross;      /* [rows][channels][groups] */
+    fb_lag_row *rows;       /* the early ones, which both signals share, and then each one's own */
+    fb_real *scores;        /* scratch, [2][groups] */
 } fb_lags;
 
 /* `fft` has two samples for each of the `bins` that are compared. */
