@@ -48,7 +48,7 @@ def echo_operations(tables: EchoTables, mics: int, channels: int) -> int:
         "the present hop": mics * hop * (hop + _TILE),
         "delay": 8 * MOST_REACH * hop + 2 * fft,
         "curve": terms * (hop * (12 + 8 * loudspeaker.PARTS) + fft),
-        "search": lags.ROWS * (5 * lags_size + scoring) + fft,
+        "search": lags.DISTINCT_ROWS * (5 * lags_size + scoring) + fft,
     }
     once = {
         "mics": mics * (3 * fft + 60 * hop),

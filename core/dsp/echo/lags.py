@@ -20,17 +20,20 @@ MOST_BINS = 128  # up to 4 kHz
 MICS, ERRORS = 0, 1  # the signals that are heard
 
 _MOST_HOPS_EARLY = 32
-_ROWS = np.arange(-_MOST_HOPS_EARLY, MOST_HOPS + 1)
-_HEARD_AGO, _PLAYED_AGO = np.maximum(-_ROWS, 0), np.maximum(_ROWS, 0)
-# An echo that comes before its playback stays in the errors, so both signals take early rows there.
-_SIGNALS = np.where(_ROWS < 0, ERRORS, [[MICS], [ERRORS]])
-ROWS, TURNS = 2 * len(_ROWS) - _MOST_HOPS_EARLY, 4
-_KEPT = np.where(_ROWS < 0, 0.98, [[0.98], [0.95]])  # an echo that has been learned is soon gone
+TURNS = 4
+_KEPT, _ERRORS_KEPT = 0.98, 0.95  # an echo that has been learned must soon be gone from the errors
 _RECENT_STEP = 0.3  # of the playback's running mean
 _LEAST_CHANCE = 0.3  # so that a lag's first frames prove nothing
 _SIGNIFICANT = 8.0  # times the RMS of chance
 _FIRST_ARRIVAL = 0.3  # of the peak's power, within a hop before it
 _EARLY_ODDS = 0.5  # in power, since a loop of music matches itself at lags of either sign
+
+_ROWS = np.arange(-_MOST_HOPS_EARLY, MOST_HOPS + 1)
+_HEARD_AGO, _PLAYED_AGO = np.maximum(-_ROWS, 0), np.maximum(_ROWS, 0)
+# An echo that comes before its playback stays in the errors, so both signals take early rows there.
+_SIGNALS = np.where(_ROWS < 0, ERRORS, [[MICS], [ERRORS]])
+_FADES = np.where(_ROWS < 0, _KEPT, [[_KEPT], [_ERRORS_KEPT]])
+DISTINCT_ROWS = 2 * len(_ROWS) - _MOST_HOPS_EARLY
 
 
 class Peak(NamedTuple):
@@ -94,11 +97,11 @@ class LagFinder:
 
     def _correlate(self) -> None:
         heard, played = self._phases[_HEARD_AGO, _SIGNALS], self._phases[_PLAYED_AGO, 2:]
-        self._cross = _KEPT[..., None, None] * self._cross + heard[:, :, None] * played.conj()
+        self._cross = _FADES[..., None, None] * self._cross + heard[:, :, None] * played.conj()
         sizes, is_heard = np.abs(self._phases[:, 2:]), heard[..., 1] != 0
-        self._whole = _KEPT * self._whole + is_heard * sizes.mean(axis=(1, 2))[_PLAYED_AGO]
+        self._whole = _FADES * self._whole + is_heard * sizes.mean(axis=(1, 2))[_PLAYED_AGO]
         squares = (sizes**2).mean(axis=(1, 2))[_PLAYED_AGO]
-        self._chance = _KEPT**2 * self._chance + is_heard * squares
+        self._chance = _FADES**2 * self._chance + is_heard * squares
 
     def _powers(self, rows: slice) -> Floats:
         """Of the correlation, as (signals, rows, lags)."""

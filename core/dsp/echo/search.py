@@ -3,15 +3,13 @@
 import math
 from typing import Literal
 
-import numpy as np
-
 from firbeam.core.aliases import Floats
 from firbeam.core.dsp.echo.lags import ERRORS, MICS, MOST_HOPS, LagFinder
 from firbeam.core.dsp.echo.playback import LEAST_REACH
 
 Fault = Literal["silent", "unrelated", "late"]
 
-_LEAD = 0.2, 0.4  # hops of the paths before the first arrival: for nearer mics, and for ringing
+_LEAST_LEAD, _MOST_LEAD = 0.2, 0.4  # hops before the first arrival, for nearer mics and for ringing
 _EARLIEST, _LATEST = 0.1, 1.5  # hops into the paths, between which their peak may move
 _AHEAD = 1 / 16  # hops by which the echo may seem to come first, for its ringing
 _EDGE = 1 / 64  # hops about the start of each partition, where the paths' own noise gathers
@@ -84,7 +82,7 @@ class EchoSearch:
             self._late_looks, self.late_samples = self._late_looks + 1, -echo.lag
             return None
         first_lag = self._lags.first_lag(echo)
-        lead = np.clip(first_lag / 2, *np.multiply(_LEAD, self._hop))
+        lead = min(max(first_lag / 2, _LEAST_LEAD * self._hop), _MOST_LEAD * self._hop)
         self._late_looks, found = 0, max(math.floor(first_lag - lead + 0.5), 0)
         if self.is_found and left and delay is not None:
             into_paths = (echo.lag - delay) / self._hop
@@ -93,4 +91,4 @@ class EchoSearch:
             if not (has_moved and abs(left.lag - echo.lag) < self._hop):
                 return None
         self.is_found = True
-        return found
+        return min(found, MOST_HOPS * self._hop)

@@ -184,7 +184,8 @@ static int is_sane(const fb_canceller *c) {
 
 static void start_hop(const fb_canceller *c) {
     const fb_lesson lesson = {&c->errors, &c->doubt, scale_of_paths(c)};
-    const int is_taught = c->progress->has_learned && c->model->hops > 0; /* unless it is new */
+    /* A model that the search has just started must not learn from the old one's errors. */
+    const int is_taught = c->progress->has_learned && c->model->hops > 0;
     fb_source_next_hop(&c->source);
     fb_paths_advance(&c->paths, &c->source.played, is_taught ? &lesson : NULL, c->echo);
     if (!is_sane(c)) {

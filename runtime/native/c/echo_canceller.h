@@ -56,8 +56,7 @@ fb_canceller fb_canceller_layout(fb_arena *arena, const fb_echo_tables *tables,
                                  const fb_sizes *sizes);
 void fb_canceller_reset(const fb_canceller *canceller);
 
-/* In place, on the first `count` samples of rows that lie a hop apart: the mics, then the playback.
- */
+/* In place, on `count` samples of rows that lie a hop apart: the mics, then the playback. */
 void fb_canceller_cancel(const fb_canceller *canceller, float *audio, int count);
 
 /* Whether an echo may be sounding, of which there has not yet been time to learn. */

@@ -9,9 +9,9 @@
 #include "fft.h"
 #include "frame.h"
 
-#define FB_ECHO_LOUDEST 0x1p32F /* no estimate is larger, nor any sample of any format */
-#define FB_ECHO_FAINTEST 1e-7F  /* under the last bit of 24: a playback below it is silence */
-#define FB_ECHO_MOST_HOPS 44    /* of the bulk delay */
+#define FB_ECHO_LOUDEST (2 * FB_LOUDEST) /* of an estimate, which may pass a clipped mic's rail */
+#define FB_ECHO_FAINTEST 1e-7F /* under the last bit of 24: a playback below it is silence */
+#define FB_ECHO_MOST_HOPS 44   /* of the bulk delay */
 /* Samples are worked on so many at a time, so their rows have as many to spare at the end. */
 #define FB_ECHO_TILE 32
 

@@ -1,7 +1,5 @@
 #include "echo_paths.h"
 
-#define CYCLE 16 /* hops, which each of the `turns` divides */
-
 fb_paths fb_paths_layout(fb_arena *arena, const fb_hops *hops, const int *turns) {
     fb_paths paths = {.hops = *hops, .turns = turns};
     paths.weights = FB_TAKE(arena, hops->filters * hops->mics * hops->groups, fb_complex);
@@ -89,7 +87,7 @@ FB_KERNEL void fb_paths_advance(const fb_paths *paths, const fb_ring *played,
                                 const fb_lesson *lesson, float *echo) {
     const fb_hops *hops = &paths->hops;
     FB_CLEAR(paths->echoes, hops->mics * hops->groups);
-    *paths->turn = (*paths->turn + (lesson ? 1 : 0)) % CYCLE;
+    *paths->turn = (*paths->turn + (lesson ? 1 : 0)) % paths->turns[hops->parts - 1];
     for (int f = hops->filters - 1; f >= 0; f--) { /* the first are used next, so they go last */
         if (lesson) {
             advance_filter(paths, f, played, lesson);

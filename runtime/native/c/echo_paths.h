@@ -10,7 +10,7 @@
 
 typedef struct {
     fb_hops hops;
-    const int *turns;    /* [parts]: the hops between two trims */
+    const int *turns;    /* [parts]: the hops between two trims; each divides the last */
     fb_complex *weights; /* [filters][mics][groups] */
     float *first_taps;   /* [channels][mics][hop]: the first partition */
     int *turn;

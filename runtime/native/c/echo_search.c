@@ -8,8 +8,8 @@
 #define MOST_LEAD 0.4F
 #define EARLIEST 0.1F
 #define LATEST 1.5F
-#define AHEAD (1.0F / 16)
-#define EDGE (1.0F / 64)
+#define AHEAD 0.0625F
+#define EDGE 0.015625F
 #define LATE_LOOKS 8
 #define SILENT 1e-8F
 #define NEW_SOUND 100.0F
@@ -93,5 +93,5 @@ int fb_search_new_delay(fb_search *search, const fb_lags *lags, float delay) {
         return FB_NO_DELAY;
     }
     search->is_found = 1;
-    return found;
+    return fb_fewer(found, FB_ECHO_MOST_HOPS * lags->hops.hop);
 }

@@ -1,5 +1,8 @@
 """The echo canceller in C, held to its model hop by hop."""
 
+import re
+from importlib import import_module
+
 import numpy as np
 import pytest
 from c_stages import CStage, empty_frame, error_db, needs_c
@@ -12,6 +15,7 @@ from takes import heard, hiss, voice
 from firbeam import Beamformer, Chain
 from firbeam.core.dsp.stft import Analysis
 from firbeam.runtime.chain import loop_of, take_over
+from firbeam.runtime.native.build import SOURCES
 from firbeam.runtime.stages.echo import Echo
 from firbeam.runtime.stages.frame import frame_stft
 from firbeam.runtime.stages.native_loop import NativeLoop
@@ -47,6 +51,8 @@ def scene(kind, rate=RATE):
         echo = echo_of(playback)
     elif kind == "early":
         echo = echo_of(late(playback, -832))
+    elif kind == "as late as can be":
+        echo = echo_of(late(playback, round(44.2 * frame_stft(rate).hop)))
     elif kind == "muted":
         echo[rate // 2 :] = 0
     talker = heard(late(0.018 * speech("talker", rate), rate), MICS_M, 130, rate=rate)
@@ -81,7 +87,10 @@ def hold_to_model(block, channels=1, rate=RATE, tail_ms=200, bins=None):
     [
         "late, drifting and bent",
         "clipped, with a gap",
-        *map(slow, ["stereo music", "moved", "louder", "paused", "early", "muted"]),
+        *map(
+            slow,
+            ["stereo music", "moved", "louder", "paused", "early", "muted", "as late as can be"],
+        ),
     ],
 )
 def test_it_matches_its_model(kind):
@@ -104,6 +113,24 @@ def test_it_matches_at_odd_sizes(rate, mics, tail_ms, bins):
     block = scene("plain", rate)[: 3 * rate // 2]
     many = block[:, np.arange(mics) % len(MICS_M)] * np.linspace(1, 0.5, mics, dtype=np.float32)
     hold_to_model(np.column_stack([many, block[:, -1]]), 1, rate, tail_ms, bins)
+
+
+@pytest.mark.parametrize("source", sorted(path.stem for path in SOURCES.glob("echo*.c")))
+def test_the_constants_are_the_models(source):
+    """A threshold that is a little off would change no decision in most scenes."""
+    text = "".join(path.read_text("utf-8") for path in SOURCES.glob(f"{source}.[ch]"))
+    in_c = dict(re.findall(r"#define (?:FB_(?:ECHO_|DOUBT_)?)?(\w+) +(\d[\d.e-]*)", text))
+    names = {
+        "echo": ["runtime.stages.echo", "core.dsp.echo.left"],
+        "echo_hops": ["core.dsp.echo.source"],
+    }.get(source, [f"core.dsp.{source.replace('_', '.')}"])
+    model = {
+        key.lstrip("_"): value
+        for name in names
+        for key, value in vars(import_module(f"firbeam.{name}")).items()
+    }
+    for key in in_c.keys() - {"PI", "TILE", "ROWS", "BATCH", "CURVE_TERMS", "LEFT_TERMS"}:
+        assert float(in_c[key]) == model[key], key
 
 
 def each_mic(channels=1):
