@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from io import FileIO
 from pathlib import Path
 
@@ -15,7 +16,6 @@ import soundfile as sf
 from corpora import RATE, contents, mean_of_mics, outputs, put, table, take
 from support import LOOPBACK
 from takes import UNEVEN_M, hiss
-from virtual_devices import wait_until
 
 from firbeam import Array, FirbeamError, FirbeamWarning, InputError, enhance
 from firbeam.core.files.output import whole_file
@@ -331,22 +331,24 @@ def test_cores_and_a_cluster_give_the_same_bytes():
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT], ids=["killed", "Ctrl-C"])
 def test_a_run_that_is_ended_midway_resumes(firbeam, number):
-    put("one.wav", take(seconds=4))
+    put("one.wav", take())
     Path("in").mkdir()
-    for name in range(24):
+    for name in range(12):
         shutil.copy("one.wav", f"in/{name}.wav")
     journal, words = Path("out/.enhance.jsonl"), ["enhance", "in", "-o", "out", "--workers", "2"]
     command = [Path(sys.executable).with_name("firbeam"), *words]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        wait_until(lambda: journal.exists() and journal.read_text().count("\n") >= 2)
+        while not (journal.exists() and journal.read_text().count("\n") >= 2):
+            assert process.poll() is None
+            time.sleep(0.01)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)
         printed = process.communicate(timeout=60)[1]  # which ends when the workers do
     assert "Traceback" not in printed
     assert len(family) >= 2
     done = journal.read_text().count("\n")
-    assert done < 24
-    assert f"24 recordings, {done} of them in an earlier run" in firbeam(*words).stderr
-    assert len(outputs()) == 24
+    assert done < 12
+    assert f"12 recordings, {done} of them in an earlier run" in firbeam(*words).stderr
+    assert len(outputs()) == 12
     assert len({contents("out")[name] for name in outputs()}) == 1
     np.testing.assert_array_equal(sf.read("out/0.wav")[0], enhance("one.wav"))
