@@ -36,7 +36,8 @@ examples: $(VENV)/.installed-test $(VENV)/.installed-examples
 	$(BIN)/pytest -n 2 -m examples
 
 interop: $(VENV)/.installed-test $(VENV)/.installed-interop $(OTHER_FFMPEGS)
-	@sh tests/system-packages.sh brutefir ffmpeg gcc pipewire pipewire-bin wireplumber
+	@sh tests/system-packages.sh brutefir ffmpeg gcc libc6-dev pipewire pipewire-bin wireplumber \
+		gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-user
 	$(BIN)/pytest -m interop
 
 lint: $(VENV)/.installed-lint

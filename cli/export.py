@@ -108,30 +108,31 @@ def _as_dict(exported: "Exported") -> dict[str, Any]:
 
 def _print_chain(exported: "Exported", costs: dict[str, "Cost"]) -> None:
     main, *others = exported.paths
-    is_plugin = main.suffix == ".so"
-    beside = others[0] if is_plugin else f"{len(others)} more files beside it"
-    print_note(f"Wrote {main} and {beside}")
-    rows = (
-        (
-            name,
-            "unknown" if cost.ram_bytes is None else f"{cost.ram_bytes:,}",
-            f"{cost.flash_bytes:,}",
-            f"{cost.table_bytes:,}",
-            f"{cost.delay_ms:.1f}",
-            f"{cost.operations_per_s / 1e6:,.1f}",
-        )
-        for name, cost in costs.items()
-    )
-    sizes = "RAM (bytes)", "Flash (bytes)", "Of it tables"
-    print_table(("", *sizes, "Delay (ms)", "Million operations/s"), rows)
-    if is_plugin:
+    if main.suffix == ".so":
+        print_note(f"Wrote {main} and {others[0]}")
+        _print_costs(costs, has_flash=False)
         print_note(
-            f"For a microphone, copy {beside} to ~/.config/pipewire/pipewire.conf.d/ and restart "
-            "PipeWire. To run it on a file:"
+            "For a microphone, copy the config to ~/.config/pipewire/pipewire.conf.d/ and restart "
+            "PipeWire. To run the plug-in on a file:"
         )
     else:
+        print_note(f"Wrote {main} and {len(others)} files beside it")
+        _print_costs(costs, has_flash=True)
         print_note("The flash is a Cortex-M7's at -O2, without libm. To build the example:")
     print(printable(str(exported.command)))
+
+
+def _print_costs(costs: dict[str, "Cost"], *, has_flash: bool) -> None:
+    each = costs.values()
+    columns = {
+        "RAM (bytes)": [f"{c.ram_bytes:,}" if c.ram_bytes is not None else "?" for c in each]
+    }
+    if has_flash:
+        columns["Flash (bytes)"] = [f"{cost.flash_bytes:,}" for cost in each]
+        columns["Of that, tables"] = [f"{cost.table_bytes:,}" for cost in each]
+    columns["Delay (ms)"] = [f"{cost.delay_ms:.1f}" for cost in each]
+    columns["Operations per second"] = [f"{cost.operations_per_s:,}" for cost in each]
+    print_table(("", *columns), zip(costs, *columns.values(), strict=True))
 
 
 def _print_taps(exported: "Exported", beamformer: "Beamformer") -> None:

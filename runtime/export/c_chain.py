@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from firbeam.core.audio.channels import counted
 from firbeam.core.errors import warn
 from firbeam.runtime.chain import Chain, plan_of
 from firbeam.runtime.export.c_tables import CTables
@@ -45,10 +46,19 @@ def program(job: Job, chain: Chain, main: str, **values: Any) -> Program:
     costs = stage_costs(plan, tables, constants.bytes)
     values |= {"name": name, "NAME": name.upper(), "chain": chain, "sizes": tables.sizes}
     values |= {"stages": stages, "constants": constants, "costs": costs}
-    values |= {"cost": total(costs.values())}
-    made = {each: job.render(each, **values) for each in (main, "tables.h", "tables.c")}
-    library = {path.name: path.read_bytes() for path in sources_of("chain", *stages)}
-    return Program(made | library, costs)
+    values |= {"cost": total(costs.values()), "summary": summary(chain)}
+    templates = [main, "tables.h", "tables.c", *([] if tables.stft else ["no_fft.c"])]
+    files = {each: job.render(each, **values) for each in templates}
+    for path in sources_of("chain", *stages, has_fft=bool(tables.stft)):
+        files[path.name] = path.read_bytes()
+    return Program(files, costs)
+
+
+def summary(chain: Chain) -> str:
+    playback = f" and then {counted(chain.echo, 'channel')} of playback" if chain.echo else ""
+    gives = f"{chain.channels} channels, one for each beam" if chain.channels > 1 else "1 channel"
+    mics = counted(chain.mics, "mic")
+    return f"The chain takes {mics}{playback} at {chain.sample_rate_hz} Hz, and gives {gives}."
 
 
 def _prefix(identifier: str) -> str:

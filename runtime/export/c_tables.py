@@ -2,6 +2,8 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Iterable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -38,8 +40,8 @@ class CTables:
         stft = self._value(ffi.typeof("fb_stft_tables *"), tables.stft, "stft")
         links = [self._link(link) for link in tables.links]
         self._owner, kind = "chain", ffi.typeof("fb_chain_tables")
-        record: Any = tables._replace(fir=fir, stft=stft, links=links or None)  # type: ignore[arg-type]
-        whole = self._value(kind, record, "chain")
+        fields = tables._asdict() | {"fir": fir, "stft": stft, "links": links}
+        whole = self._value(kind, SimpleNamespace(**fields), "chain")
         self.bytes["chain"] += _size(kind)
         self.text = "\n\n".join([*self._definitions, f"const fb_chain_tables {name} = {whole};"])
 
@@ -99,7 +101,7 @@ class CTables:
         return self._names[c_type, value]
 
 
-def _block(items: Any) -> _Code:
+def _block(items: Iterable[str]) -> _Code:
     return _Code("{\n" + textwrap.indent("".join(f"{item},\n" for item in items), _INDENT) + "}")
 
 

@@ -1,12 +1,14 @@
 """Build a shared library with the system's C compiler."""
 
 import os
+import platform
 import shlex
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from firbeam.core.errors import FirbeamError, InputError
@@ -19,9 +21,11 @@ _USUAL = ("cc", "gcc", "clang")
 def find_compiler() -> list[str]:
     """The command in CC, or else the first of the usual ones that is installed."""
     chosen = os.environ.get("CC", "").strip()
-    for command in [shlex.split(chosen)] if chosen else [[name] for name in _USUAL]:
-        if path := shutil.which(command[0]):
-            return [str(Path(path).absolute()), *command[1:]]
+    for command in [chosen] if chosen else _USUAL:
+        with suppress(ValueError):  # a quote is left open
+            program, *arguments = shlex.split(command)
+            if path := shutil.which(program):
+                return [str(Path(path).absolute()), *arguments]
     missing = f"there is no {chosen}, which CC names" if chosen else "none is installed"
     raise InputError(
         f"A plug-in needs a C compiler, and {missing}. Install gcc or clang, as with "
@@ -29,8 +33,8 @@ def find_compiler() -> list[str]:
     )
 
 
-def shared_library(compiler: list[str], files: Mapping[str, bytes]) -> bytes:
-    """It shows only the symbols that ask for it, so that a host can load several."""
+def shared_library(compiler: list[str], files: Mapping[str, bytes], symbol: str) -> bytes:
+    """It shows only this symbol, so that a host can load several of different versions."""
     with writing(tempfile.gettempdir()), tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
@@ -41,7 +45,11 @@ def shared_library(compiler: list[str], files: Mapping[str, bytes]) -> bytes:
 
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             objects = list(pool.map(compiled, (name for name in files if name.endswith(".c"))))
-        return _made([*compiler, "-shared", *objects, "-lm"], Path(folder, "all.so")).read_bytes()
+        link = [*compiler, "-shared", *objects, "-lm"]
+        if platform.system() == "Linux":  # where gcc hides no function that it compiles twice
+            Path(folder, "shown").write_text(f"{{ global: {symbol}; local: *; }};")
+            link.append("-Wl,--version-script=shown")
+        return _made(link, Path(folder, "all.so")).read_bytes()
 
 
 def _made(command: list[str], target: Path) -> Path:

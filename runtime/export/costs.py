@@ -29,7 +29,7 @@ def stage_costs(plan: Plan, tables: ChainTables, table_bytes: Mapping[str, int])
     counted: set[Path] = set()
 
     def cost(module: str, operations: int, delay_samples: float) -> Cost:
-        sources = set(sources_of(module)) - counted
+        sources = set(sources_of(module, has_fft=bool(tables.stft))) - counted
         counted.update(sources)
         code, constants = _code_bytes(sources), table_bytes.get(module, 0)
         return Cost(

@@ -7,12 +7,14 @@ from typing import Unpack
 from firbeam.core import Beamformer, InputError, Stream
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import Channels, device_mic_channels
+from firbeam.core.audio.files import checked_rate
 from firbeam.core.audio.playback import EchoSource, board_playback, check_no_mic
+from firbeam.core.errors import notes
 from firbeam.core.files.output import check_folder, check_output
 from firbeam.core.files.schema import nearest
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
-from firbeam.runtime.export.c_chain import MAY_BE_EDITED, c_chain
+from firbeam.runtime.export.c_chain import MAY_BE_EDITED, c_chain, summary
 from firbeam.runtime.export.formats import TAP_FORMATS
 from firbeam.runtime.export.job import Exported, Job
 from firbeam.runtime.export.ladspa import ladspa
@@ -100,7 +102,7 @@ def export(
     _check_playback(to, _flags(echoes | {"events": events}))
 
     played = EchoSource(channels=echo_channels).beside_mics(beams[0].array, device_channels)
-    stream = _stream(beams[0], channels, device_channels, played, is_wired=to != "c-chain")
+    stream = _stream(beams[0], channels, device_channels, played)
     usual_name = path.resolve().name if to in _CHAIN_FORMATS else path.stem
     job = Job(beams, path, name or usual_name, device, stream, played, echo_sink)
     if to in TAP_FORMATS:
@@ -113,10 +115,11 @@ def export(
             echo=_playback_count(job, echo, echo_stereo),
             echo_tail_ms=echo_tail_ms,
             events=events,
-            sample_rate_hz=device_rate_hz,
+            sample_rate_hz=None if device_rate_hz is None else checked_rate(device_rate_hz),
             **options,
         )
         exported = _CHAIN_FORMATS[to](job, chain)
+        notes.info(summary(chain))
     if to == "c-chain":
         replace_export(path, job.contents, keep, MAY_BE_EDITED)
     else:
@@ -177,16 +180,10 @@ def _check_is_folder(path: Path) -> None:
 
 
 def _stream(
-    beam: Beamformer,
-    channels: Channels | None,
-    count: int | None,
-    played: Sequence[int],
-    *,
-    is_wired: bool,
+    beam: Beamformer, channels: Channels | None, count: int | None, played: Sequence[int]
 ) -> Stream:
     numbers, own = device_mic_channels(beam.array, channels, count, played), beam.array.stream
-    if is_wired:
-        check_no_mic(played, numbers)
+    check_no_mic(played, numbers)
     return Stream(
         sample_rate_hz=own.sample_rate_hz if own else beam.sample_rate_hz,
         channels=count or max(*numbers, *played, own.channels if own else 1),

@@ -38,7 +38,7 @@ def ladspa(job: Job, chain: Chain) -> Exported:
 
     number = 1 + zlib.crc32(job.identifier.encode()) % _FREE_IDS
     files, costs = program(job, chain, "plugin.c", number=number, **ports)
-    job.contents[plugin] = shared_library(compiler, files)
+    job.contents[plugin] = shared_library(compiler, files, "ladspa_descriptor")
 
     # A recording has no monitor, but a board's own playback channels may be in it.
     board = board_playback(job.beam.array)

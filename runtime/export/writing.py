@@ -34,7 +34,8 @@ def replace_export(
     """Write to a folder that the user's own files may share.
 
     A list of digests tells which files an earlier export wrote. Only those are replaced or removed,
-    and only while they are as it wrote them.
+    and only while they are as it wrote them. An edited file stops the export, or is kept if it
+    `may_be_edited`.
     """
     digests = {path: _digest(content) for path, content in contents.items()}
     with writing(folder):
@@ -42,7 +43,7 @@ def replace_export(
         found = {path: _digest(path.read_bytes()) for path in digests | earlier if path.is_file()}
     theirs = [path for path in found if found[path] not in (earlier.get(path), digests.get(path))]
     for path in theirs:
-        if path not in earlier or path.name not in may_be_edited:
+        if not (path.name in may_be_edited and path in earlier and path in contents):
             raise InputError(
                 f"{path} {'has been edited' if path in earlier else 'is not from an export'}, and "
                 "this export would lose it. Move it away, or choose another folder."

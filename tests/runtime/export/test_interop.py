@@ -1,32 +1,26 @@
 """Other programs, run on our exports, must give what `firbeam process` gives."""
 
 import ctypes
-import json
 import os
-import shutil
-import subprocess
 import sys
-import tempfile
-from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile as sf
+from hosts import AWKWARD, Graph, node, ports, private_pipewire, shell
 from scipy.signal import correlate, freqz, get_window, resample_poly
 from support import lopsided, require
 from virtual_devices import for_preset, noise, wait_until
 
 from firbeam.runtime import export, process_file
-from firbeam.runtime.export.programs import wireplumber_version
 
 pytestmark = [
     pytest.mark.interop,
     pytest.mark.filterwarnings("ignore::firbeam.core.FirbeamWarning"),
 ]
 
-AWKWARD = 'Zoë\'s "beam": #1 $HOME {{ 7 }} \\n; *'
 SHAPES = pytest.mark.parametrize(("mics", "length"), [(1, 3), (7, 21), (11, 300)])
 
 
@@ -44,16 +38,6 @@ def processed(beam, audio, channels=None):
 def shuffled(mics):
     """Channels out of order, from a stream that has one more."""
     return [mics + 1, *range(1, mics)]
-
-
-def shell(command):
-    require(shutil.which(program := command.split()[0]), program)
-    env = os.environ | {"HOME": str(Path.cwd())}
-    result = subprocess.run(
-        command, shell=True, env=env, capture_output=True, timeout=60, check=False
-    )
-    assert result.returncode == 0, result.stderr.decode()
-    return result
 
 
 def assert_close(ours, theirs, limit=1e-5):
@@ -185,66 +169,6 @@ def test_camilladsp_resamples_flat_from_48_to_8_khz():
     }
 
 
-@contextmanager
-def private_pipewire(drop_in, rate):
-    """A server with our file as a drop-in, and with no sound card or D-Bus.
-
-    No session manager runs unless WirePlumber is started, and that looks for no hardware.
-    """
-    require(shutil.which("pipewire") and shutil.which("pw-cat"), "pipewire")
-    with ExitStack() as stack:
-        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))  # short, for its socket
-        env = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR"), str(home))
-        env["PATH"] = os.environ["PATH"]
-        for config in ("pipewire", "client", "client-rt"):
-            (folder := home / "pipewire" / f"{config}.conf.d").mkdir(parents=True)
-            settings = f"support.dbus = false default.clock.rate = {rate}"
-            (folder / "private.conf").write_text(f"context.properties = {{ {settings} }}")
-        if drop_in:
-            shutil.copy(drop_in, home / "pipewire" / "pipewire.conf.d" / "beam.conf")
-        scripts = {"main": 'load_module("metadata")\ndevice_defaults.enable()\n', "bluetooth": ""}
-        for part, script in scripts.items():
-            (folder := home / "wireplumber" / f"{part}.lua.d").mkdir(parents=True)
-            (folder / "90-enable-all.lua").write_text(script)
-
-        def run(*command):
-            return subprocess.run(command, env=env, capture_output=True, timeout=10, check=False)
-
-        def start(*command):
-            process = stack.enter_context(subprocess.Popen(command, env=env))
-            stack.callback(process.terminate)
-            return process
-
-        start("pipewire")
-        yield run, start
-
-
-def dump(run):
-    """Its first list: objects that change meanwhile follow in more."""
-    return json.JSONDecoder().raw_decode(run("pw-dump").stdout.decode() or "[]")[0]
-
-
-def node(run, name):
-    """The properties of a PipeWire node, once it is there."""
-
-    def found():
-        properties = ((each.get("info") or {}).get("props", {}) for each in dump(run))
-        return [each for each in properties if each.get("node.name") == name]
-
-    wait_until(found, 10)
-    return found()[0]
-
-
-def ports(run, name, direction, positions):
-    """Give a node its ports, as a session manager would, and return their names."""
-    audio = {"mediaType": "audio", "mediaSubtype": "raw", "format": "F32P", "rate": 8000}
-    audio |= {"channels": len(positions), "position": positions}
-    config = json.dumps({"direction": direction, "mode": "dsp", "format": audio})
-    run("pw-cli", "set-param", str(node(run, name)["object.id"]), "PortConfig", config)
-    listed = run("pw-link", f"--{direction.lower()}").stdout.decode().split()
-    return [port for port in listed if port.startswith(f"{name}:")]
-
-
 @pytest.mark.parametrize(("mics", "graph_rate"), [(11, 8000), (7, 48_000)])
 def test_pipewire_offers_a_source_that_carries_the_beam(mics, graph_rate):
     beam, channels = lopsided(mics), shuffled(mics)
@@ -274,52 +198,6 @@ def test_pipewire_offers_a_source_that_carries_the_beam(mics, graph_rate):
     else:  # the resamplers add a fraction of a sample of delay, so compare the spectra's sizes
         ours, theirs = (np.abs(np.fft.rfft(each, 2**16)) for each in (expected, heard))
         assert_close(ours / ours.max(), theirs / ours.max(), 0.01)
-
-
-class Graph:
-    """A private server's nodes and links, with a webcam as its default microphone."""
-
-    def __init__(self, run, start):
-        require(shutil.which("wireplumber"), "wireplumber")
-        if wireplumber_version() >= (0, 5):
-            pytest.skip("these tests configure WirePlumber 0.4")
-        self.run, self.start = run, start
-        node(run, "Dummy-Driver")
-        self.plug("webcam", priority=2000)
-
-    def plug(self, name, priority=100):
-        settings = (
-            f"factory.name=support.null-audio-sink node.name={name} priority.session={priority} "
-            "media.class=Audio/Source/Virtual object.linger=true audio.position=[AUX0 AUX1 AUX2]"
-        )
-        self.run("pw-cli", "create-node", "adapter", f"{{ {settings} }}")
-        node(self.run, name)
-
-    def unplug(self, name):
-        self.run("pw-cli", "destroy", str(node(self.run, name)["object.id"]))
-
-    def sources(self):
-        """The ports that feed the beam, in the order of its own; None if there is no beam."""
-        objects = {each["id"]: each.get("info") or {} for each in dump(self.run)}
-
-        def name(number, key):
-            return objects.get(number, {}).get("props", {}).get(key)
-
-        if "firbeam.beam" not in (name(number, "node.name") for number in objects):
-            return None
-        links = sorted(
-            (
-                name(link["input-port-id"], "port.name") or "",
-                link["output-node-id"],
-                link["output-port-id"],
-            )
-            for link in objects.values()
-            if name(link.get("input-node-id"), "node.name") == "firbeam.beam.mics"
-        )
-        return [f"{name(at, 'node.name')}:{name(port, 'audio.channel')}" for _, at, port in links]
-
-    def wait_for(self, sources):
-        wait_until(lambda: self.sources() == sources, 30)
 
 
 FROM_ARRAY = ["array:AUX0", "array:AUX1", "array:AUX2"]
