@@ -1,63 +1,59 @@
-"""The adaptive beam's CPU time beside the post-filter's, for 8 mics at 16 kHz.
+"""The adaptive beam's CPU time in C and in NumPy. Rewrites that table of docs/adapting.md.
 
 With FIRBEAM_TEST_DATA set, `--recovery` redraws docs/images/recovery.png, and `--hour` plays an
 hour and prints the ESTOI of its first and last minutes.
 """
 
 import sys
-import time
+from functools import partial
 from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
+from bench_chain import bank, chain_in, seconds
+from doc_tables import write_table
 from scenes import RATE, default_design, response, run, through_real_mics, voices
 from scipy.signal import stft
 
-from firbeam import Chain, Spec, design_bank
-from firbeam.cli.terminal import print_table
+from firbeam import Array, Chain
 
 from conversations import RING_M, at_level, estoi, fan, in_room  # isort: skip
 from takes import heard, hiss, voice  # isort: skip
 
-HOP, ROUNDS = 256, 7
+HOP, ROUNDS = 256, 5
 CHANGE_S, END_S, STEP_S = 8, 14, 0.5
 
 
-def print_cpu():
-    """In turns, since a shared machine's speed drifts. Each hop's time is its least of all."""
+def hops_s(chain, hops):
+    return [seconds(partial(chain.process, hop)) for hop in hops]
+
+
+def write_cpu():
+    """In turns, since a shared machine's speed drifts. Each hop's time is its median of all."""
     audio = heard(voice(rate=RATE)[: 4 * RATE], RING_M, 46, rate=RATE)
     audio = 0.01 * (audio + heard(fan(len(audio)), RING_M, 200, rate=RATE) + hiss(audio.shape, -30))
-    beam = default_design(RING_M)
-    bank = design_bank(Spec(array={"positions_m": RING_M}, beam={}), range(0, 360, 45))
-    cases = {
-        "--post-filter": (beam, {"post_filter": True}),
-        "--dereverb": (beam, {"dereverb": True}),
-        "--adapt": (beam, {"adapt": True}),
-        "--adapt --post-filter": (beam, {"adapt": True, "post_filter": True}),
-        "and --follow, 8 beams": (bank, {"adapt": True, "post_filter": True, "follow": True}),
-        "and --dereverb, 1 beam": (beam, {"adapt": True, "post_filter": True, "dereverb": True}),
-    }
     hops = np.split(audio.astype(np.float32), len(audio) // HOP)
-    times_s = np.zeros((len(cases), ROUNDS, len(hops)))
-    for turn, (case, (beams, stages)) in product(range(ROUNDS), enumerate(cases.values())):
-        chain = Chain(beams, **stages)
-        for index, hop in enumerate(hops):
-            start = time.process_time()
-            chain.process(hop)
-            times_s[case, turn, index] = time.process_time() - start
-    means, least = 100 * times_s.mean(axis=2) * RATE / HOP, times_s.min(axis=1)
-    rows = [
-        [
-            name,
-            *(
-                f"{x:.1f}"
-                for x in (np.median(own), own.max(), np.median(own / means[0]), s.max() / s.mean())
-            ),
+    beam, filtered = default_design(RING_M), {"adapt": True, "post_filter": True}
+    cases = {
+        "`--dereverb`": (beam, {"dereverb": True}),
+        "`--adapt`": (beam, {"adapt": True}),
+        "`--adapt --post-filter --follow`, 8 beams": (
+            bank(Array(RING_M)),
+            filtered | {"follow": True},
+        ),
+        "`--adapt --post-filter --dereverb`": (beam, filtered | {"dereverb": True}),
+    }
+    rows = {}
+    for name, (beams, stages) in cases.items():
+        rounds = [
+            [hops_s(chain_in(language, beams, **stages), hops) for language in ("C", "NumPy")]
+            for _ in range(ROUNDS)
         ]
-        for name, own, s in zip(cases, means, least, strict=True)
-    ]
-    headings = "", "% of a core", "Slowest round", "Times the post-filter", "Slowest hop / mean"
-    print_table(headings, rows)
+        in_c, in_numpy = np.median(rounds, axis=0)[:, 1:]  # the first hop finds cold caches
+        share, ratio = in_c.mean() * RATE / HOP, in_numpy.mean() / in_c.mean()
+        rows[name] = [100 * share, ratio, in_c.max() / in_c.mean()]
+    headings = ["Stages", "% of a core", "NumPy over C", "Slowest hop over the mean"]
+    write_table("adapting.md", "cpu", headings, rows, [1, 0, 1])
 
 
 def powers(audio):
@@ -137,4 +133,4 @@ def print_hour():
 
 
 if __name__ == "__main__":
-    {"--recovery": draw_recovery, "--hour": print_hour}.get("".join(sys.argv[1:]), print_cpu)()
+    {"--recovery": draw_recovery, "--hour": print_hour}.get("".join(sys.argv[1:]), write_cpu)()
