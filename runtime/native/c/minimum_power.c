@@ -53,8 +53,8 @@ static fb_real typical_power(fb_weighted *covariance, int group, fb_real power) 
 static fb_real stack_power(const fb_history *history, fb_stack stack, int group) {
     fb_real sum = fb_zero();
     for (int frame = 0; frame < stack.frames; frame++) {
-        sum =
-            fb_add(sum, fb_squared_norm(fb_past(history, stack.lags[frame], group), history->mics));
+        const fb_complex *x = fb_past(history, stack.lags[frame], group);
+        sum = fb_add(sum, fb_squared_norm(x, history->mics));
     }
     return sum;
 }
@@ -76,7 +76,7 @@ FB_KERNEL void fb_weighted_add(fb_weighted *covariance, const fb_history *histor
     }
 }
 
-/* Of the diagonal: the least entry that more than half of the others do not exceed. */
+/* The lower median of the diagonal. Counting finds it in every lane at once, as no sort would. */
 static fb_real median_power(const fb_complex *matrix, int mics) {
     const int middle = (mics - 1) / 2;
     fb_real median = fb_all(1 / FB_TINY);

@@ -22,6 +22,7 @@ from firbeam.runtime.stages.frame import frame_hz, frame_stft
 
 pytestmark = needs_c
 MOST_DB = -40
+EARLY_DB = -70  # of the audio, before rounding has had the time to tip a decision
 ERRORS = mic_errors(5, gain_db=3, phase_deg=15)
 OPTIONS = {
     "adapt": {"adapt": True},
@@ -66,8 +67,12 @@ class Pair:
         self.model.update(self.frame)
         return [(getattr(theirs, name), getattr(self.frame, name)) for name in self.fields]
 
+    def errors_db(self, frames):
+        """(frames, fields)"""
+        return np.array([[error_db(*pair) for pair in self.outputs(each)] for each in frames])
+
     def worst_db(self, frames):
-        return np.max([error_db(*pair) for spectra in frames for pair in self.outputs(spectra)])
+        return self.errors_db(frames).max()
 
 
 @pytest.mark.parametrize(
@@ -140,7 +145,9 @@ def test_it_equals_its_model_at_odd_sizes(kind, mics, rate_hz):
     sources = {75: said, 200: hiss(len(said), -6)}
     audio = sum(heard(x, positions_m, deg, rate=rate_hz) for deg, x in sources.items())
     frames = spectra_of(audio + hiss(audio.shape, -30, 1), rate_hz)
-    assert Pair(kind, [baseline(spec, "delay-and-sum")]).worst_db(frames) < MOST_DB
+    errors_db = Pair(kind, [baseline(spec, "delay-and-sum")]).errors_db(frames)
+    assert errors_db.max() < MOST_DB
+    assert errors_db[:, 0].max() < EARLY_DB
 
 
 def singular(name, count):
@@ -200,7 +207,7 @@ def test_cholesky_solves_each_lane_and_marks_the_one_that_it_cannot(size):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_reset_leaves_nothing_behind(kind):
-    audio, chain = scene(1), Chain(beam_at(130), **OPTIONS[kind])
+    audio, chain = scene(1), Chain(beam_at(130), post_filter=True, **OPTIONS[kind])
     expected = chain.process(audio)
     chain.process(audio[::-1] * [1, 0, 3, 1, 1])
     chain.reset()
