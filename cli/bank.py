@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from firbeam.cli.inputs import doubts_of_aim
 from firbeam.cli.tables import figures_json, print_bank
 from firbeam.cli.terminal import print_json, print_note, spinner
 from firbeam.core import Beamformer, InputError, measure_bank, save_bank
 from firbeam.core.bank import MAX_BEAMS, bank_paths, read_bank
+from firbeam.core.beamformer import spec_of
 from firbeam.core.files.output import check_output
 from firbeam.core.spec import Spec
 
@@ -24,6 +26,8 @@ def design_folder(
     with spinner("Designing") as progress:
         beams = design_bank(spec, looks_deg, baseline=baseline, progress=progress)
     save_bank(beams, folder)
+    for sentence in doubts_of_aim(spec, [spec_of(beam) for beam in beams]):
+        print_note(sentence)
     _report(beams, as_json)
     print_note(f"Saved {folder}")
 

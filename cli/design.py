@@ -59,6 +59,9 @@ def design(
         str | None, option("PRESET|FILE", "In place of a spec: a board, or a file of positions.")
     ] = None,
     look_deg: Annotated[float | None, option("DEG", "The talker's azimuth.")] = None,
+    elevation_deg: Annotated[
+        float | None, option("DEG", "The talker's angle above the xy-plane, from -90 to 90.")
+    ] = None,
     steer: Annotated[
         str | None,
         option(
@@ -108,7 +111,7 @@ def design(
     given = inputs.spec_from(
         source,
         array,
-        look_deg,
+        {"look_deg": look_deg, "elevation_deg": elevation_deg},
         talker=talker,
         noise=noise,
         channels=channels,
@@ -143,7 +146,7 @@ def design(
     if output:
         beamformer.save(output)
     used = beamformer.spec or given
-    for sentence in inputs.choices(given, used):
+    for sentence in inputs.choices(given, used) + inputs.doubts_of_aim(given, [used]):
         print_note(sentence)
     if print_spec:
         print(used.as_toml(with_defaults=True), end="")

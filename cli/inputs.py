@@ -6,13 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from firbeam.core import Array, Beamformer, InputError
+from firbeam.core.acoustics.propagation import angles_deg
 from firbeam.core.bank import read_bank
 from firbeam.core.files.text import read_toml
-from firbeam.core.mic_array import array_presets
+from firbeam.core.mic_array import array_presets, principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show
 from firbeam.core.spec.spec import geometry_file, with_beam
 from firbeam.core.spec.tables import Recordings
+
+_IN_PLANE = 0.05  # the sine of 3°
+_LEVEL = 0.7  # the cosine of the tilt up to which an array lies rather than stands
 
 
 def read_designs(paths: Sequence[Path]) -> tuple[list[Path], list[Beamformer]]:
@@ -43,11 +47,12 @@ def load_array(source: str) -> Array:
 
 
 def spec_from(
-    source: str | None, array: str | None, look_deg: float | None, **options: Any
+    source: str | None, array: str | None, aim: dict[str, float | None], **options: Any
 ) -> Spec:
     """A spec, or the defaults for an array or for a talker recording alone.
 
-    `look_deg` replaces the spec's own, and each option that was given its key in `[recordings]`.
+    Each angle of the `aim` that was given replaces its key in `[beam]`, and each other option its
+    key in `[recordings]`.
     """
     recordings = {key: value for key, value in options.items() if value}
     talker = {"talker": recordings["talker"]} if "talker" in recordings else None
@@ -59,8 +64,8 @@ def spec_from(
         spec = Spec(recordings=Recordings(**talker))
     else:
         raise InputError("Give either a spec, or --array with --look-deg, or --talker alone.")
-    if look_deg is not None:
-        spec = with_beam(spec, look_deg=look_deg)
+    if angles := {key: angle for key, angle in aim.items() if angle is not None}:
+        spec = with_beam(spec, **angles)
     return _with_recordings(spec, recordings) if recordings else spec
 
 
@@ -105,6 +110,25 @@ def choices(given: Spec, used: Spec) -> list[str]:
         height = f", elevation {beam.look_elevation_deg:g}°" if beam.look_elevation_deg else ""
         sentences.append(f"Found the talker at {beam.look_deg:g}°{height}.")
     return sentences
+
+
+def doubts_of_aim(given: Spec, used: Sequence[Spec]) -> list[str]:
+    """A note if a flat array's beams all lie in its plane, and no elevation was stated or heard."""
+    is_heard = given.recordings and given.recordings.talker
+    if "elevation_deg" in given.beam.model_fields_set or is_heard or not given.array:
+        return []
+    axes, dimensions = principal_axes(given.array.positions_m)
+    normal = axes[2]
+    if dimensions != 2 or any(abs(each.look_direction[0] @ normal) > _IN_PLANE for each in used):
+        return []
+    fix = "above it, or below one on a ceiling. Give --elevation-deg, such as 30 on a table"
+    if abs(normal[2]) < _LEVEL:
+        facing_deg = round(angles_deg(normal)[0]) % 180
+        fix = f"in front of it, toward {facing_deg}° or {facing_deg + 180}°. Check the azimuth"
+    return [
+        f"Note: this flat array is aimed along its own plane, and most talkers are {fix}. "
+        "--elevation-deg 0 keeps this aim."
+    ]
 
 
 def _is_a_file_name(text: str) -> bool:

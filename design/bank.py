@@ -112,6 +112,8 @@ def _checked_looks(spec: Spec, looks_deg: Iterable[float]) -> list[float]:
     def is_same(first_deg: float, second_deg: float) -> bool:
         return abs((first_deg - second_deg + 180) % 360 - 180) < _SAME_DEG
 
+    if len(looks) > 1 and abs(spec.beam.look_elevation_deg) == 90:
+        warn("Straight up or down, every azimuth is the same direction. Give another elevation.")
     axis_deg = line_azimuth_deg(spec)
     for first, second in combinations(looks, 2):
         if is_same(first, second):
