@@ -1,6 +1,6 @@
 """Check what is asked for, let a format make its files, and write them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Unpack
 
@@ -23,6 +23,7 @@ from firbeam.runtime.processor import as_beams
 
 _CHAIN_FORMATS = {"c-chain": c_chain, "ladspa": ladspa}
 _TAPS_ALONE = ("csv", "txt", "minidsp", "npy", "mat", "c")
+_FLAGS = {"adapt_s": "--adapt-seconds", "device_rate_hz": "--device-rate"}
 
 
 def export(
@@ -94,12 +95,19 @@ def export(
     beams, path, to, keep = as_beams(beamformer), Path(path), to.strip().lower(), list(keep)
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"export() got an unexpected keyword argument '{min(unknown)}'")
-    echoes = {"echo": echo, "echo_stereo": echo_stereo, "echo_channels": echo_channels}
-    echoes |= {"echo_sink": echo_sink}
-    others = {"echo_tail_ms": echo_tail_ms, "events": events, "device_rate": device_rate_hz}
-    _check_format(to, len(beams), _flags(echoes | others | dict(options)))
-    _check_wiring(to, _flags({"device": device, "channels": channels}), device_channels)
-    _check_playback(to, _flags(echoes | {"events": events}))
+    stages = _flags(
+        echo=echo or None,
+        echo_stereo=echo_stereo,
+        echo_channels=echo_channels,
+        echo_sink=echo_sink,
+        echo_tail_ms=echo_tail_ms,
+        events=events,
+        device_rate_hz=device_rate_hz,
+        **options | {"gain_db": options.get("gain_db") or False},
+    )
+    _check_format(to, len(beams), stages)
+    _check_wiring(to, device, has_channels=(channels, device_channels) != (None, None))
+    _check_stages(to, stages)
 
     played = EchoSource(channels=echo_channels).beside_mics(beams[0].array, device_channels)
     stream = _stream(beams[0], channels, device_channels, played)
@@ -128,11 +136,10 @@ def export(
     return exported
 
 
-def _flags(keywords: Mapping[str, object]) -> list[str]:
+def _flags(**keywords: object) -> list[str]:
     """Those that ask for something, as the command spells them."""
     given = (key for key, value in keywords.items() if value is not None and value is not False)
-    asked = (key for key in given if key != "gain_db" or keywords[key])
-    return ["--" + {"adapt_s": "adapt_seconds"}.get(key, key).replace("_", "-") for key in asked]
+    return [_FLAGS.get(key, "--" + key.replace("_", "-")) for key in given]
 
 
 def _check_format(to: str, designs: int, stages: list[str]) -> None:
@@ -150,9 +157,8 @@ def _check_format(to: str, designs: int, stages: list[str]) -> None:
         )
 
 
-def _check_wiring(to: str, flags: list[str], device_channels: int | None) -> None:
-    has_channels = "--channels" in flags or device_channels is not None
-    if "--device" in flags and to not in ("camilladsp", "pipewire", "ladspa"):
+def _check_wiring(to: str, device: str | None, *, has_channels: bool) -> None:
+    if device is not None and to not in ("camilladsp", "pipewire", "ladspa"):
         raise InputError(f"A {to} export names no device. Leave out --device.")
     if has_channels and to in _TAPS_ALONE:
         raise InputError(f"A {to} export holds only the taps, in order. Leave out the channels.")
@@ -163,7 +169,7 @@ def _check_wiring(to: str, flags: list[str], device_channels: int | None) -> Non
         )
 
 
-def _check_playback(to: str, flags: list[str]) -> None:
+def _check_stages(to: str, flags: list[str]) -> None:
     if "--echo-sink" in flags and to == "c-chain":
         raise InputError("A c-chain gets its playback from your code. Give --echo, not a sink.")
     if "--events" in flags and to == "ladspa":
