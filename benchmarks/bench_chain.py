@@ -57,7 +57,7 @@ def seconds(step):
 
 
 def write_cpu():
-    """In turns, since a shared machine's speed drifts. Each hop's time is its median of all."""
+    """In turns, since a shared machine's speed drifts. Each hop's time is its least of all."""
     audio = two_talkers_and_echo(RING_M, RATE)
     audio = audio[: len(audio) // FRAME * FRAME]
     cases = {
@@ -70,7 +70,7 @@ def write_cpu():
         ),
     }
     rounds = [[list(map(seconds, steps(audio))) for steps in cases.values()] for _ in range(ROUNDS)]
-    hops_s = np.median(rounds, axis=0)
+    hops_s = np.min(rounds, axis=0)
     rows = {
         name: [1e6 * own.mean(), 1e6 * own.max(), 100 * own.mean() * RATE / FRAME, ratio]
         for name, own, ratio in zip(cases, hops_s, hops_s.mean(1) / hops_s[0].mean(), strict=True)

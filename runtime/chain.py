@@ -150,6 +150,7 @@ class Chain:
         self._column = 0 if follow or isinstance(beamformer, Beamformer) else slice(None)
 
         self._plan = wanted.plan(beams)
+        self._is_in_c = can_run_in_c(self._plan)
         # The stages work in float32 and silence NaNs, but listening must change no sample.
         self._exact = None if wanted.changes_audio else Processor(beams.running)
         self._loop: StageLoop | NativeLoop | None = self._new_loop() if self._plan.stages else None
@@ -260,7 +261,7 @@ class Chain:
         for each in (self._loop, self._exact):
             if each:
                 each.reset()
-        if isinstance(self._loop, StageLoop) and can_run_in_c(self._plan):
+        if isinstance(self._loop, StageLoop) and self._is_in_c:
             self._loop = self._new_loop()
         self._is_fresh, self._lock_deg = True, []
 
@@ -275,7 +276,7 @@ class Chain:
         return choice
 
     def _new_loop(self) -> StageLoop | NativeLoop:
-        return NativeLoop(self._plan) if can_run_in_c(self._plan) else self._model()
+        return NativeLoop(self._plan) if self._is_in_c else self._model()
 
     def _model(self) -> StageLoop:
         unlevelled = self._wanted._replace(events=False, level_db=None)

@@ -190,9 +190,9 @@ class LiveBeam:
     def __enter__(self) -> Self:
         if self._stream:
             raise InputError("A LiveBeam runs only once. Make a new one.")
-        chores = self._chores
+        chores, apart = self._chores, self._playback
         with ExitStack() as ending:
-            if not self._callback.in_c or isinstance(self._playback, PlaybackInput):
+            if not self._callback.in_c or (isinstance(apart, PlaybackInput) and not apart.in_c):
                 ending.callback(sys.setswitchinterval, sys.getswitchinterval())
                 sys.setswitchinterval(_SWITCH_INTERVAL_S)
             ending.callback(self._finish)

@@ -22,6 +22,7 @@ class Plan(NamedTuple):
 
     beams: Sequence[Beamformer]  # at the stream's rate
     stages: Sequence[Stage]  # in the order in which they run
+    listed: Sequence[Stage]  # those that were asked for, in the order in which users see them
     hz: Floats
     channels: int
     playback: int
@@ -35,10 +36,10 @@ class Plan(NamedTuple):
         channels: int,
         playback: int = 0,
     ) -> Self:
-        if _changed(stages) - {"after"} == {"before"}:
-            stages = [*stages, FixedBeams(beams, hz, channels)]
-        ordered = sorted(stages, key=lambda stage: _PLACES.index(stage.place))
-        return cls(beams, ordered, hz, channels, playback)
+        needs_beams = _changed(stages) - {"after"} == {"before"}
+        added = [FixedBeams(beams, hz, channels)] if needs_beams else []
+        ordered = sorted([*stages, *added], key=lambda stage: _PLACES.index(stage.place))
+        return cls(beams, ordered, stages, hz, channels, playback)
 
     @property
     def rate_hz(self) -> int:

@@ -11,7 +11,7 @@ from firbeam.core.beamformer import Beamformer, check_has_directions
 from firbeam.core.errors import InputError
 from firbeam.core.threads import one_blas_thread
 from firbeam.runtime.stages.adaptive import AdaptiveBeams
-from firbeam.runtime.stages.beams import Beams, FixedBeams
+from firbeam.runtime.stages.beams import Beams
 from firbeam.runtime.stages.choice import Choice
 from firbeam.runtime.stages.dereverb import Dereverb
 from firbeam.runtime.stages.echo import TAIL_MS, Echo
@@ -22,9 +22,6 @@ from firbeam.runtime.stages.plan import Plan
 from firbeam.runtime.stages.post_filter import NoiseEstimator, PostFilter
 from firbeam.runtime.stages.reporter import Reporter
 from firbeam.runtime.stages.speech import Speech
-
-# As users see them. Those that only listen run ahead of the beam.
-_ORDER = (Echo, Dereverb, AdaptiveBeams, FixedBeams, Choice, Speech, Reporter, PostFilter, Level)
 
 _MOST_DB = 60
 _LEVEL_DB = (-60, -6)  # any louder, and the limiter would do all the work
@@ -64,11 +61,11 @@ class StageSettings(NamedTuple):
         """The delay of each step after the beams. The first that needs the frame bears it."""
         added: dict[str, int] = {}
         frame = plan.frame_delay
-        for stage in sorted(plan.stages, key=lambda stage: _ORDER.index(type(stage))):
+        for stage in plan.listed:
             if stage.changes_frame and frame:
                 # An adaptive beam dereverberates in its own solve, so that may have no stage.
                 added[Dereverb.name if self.dereverb else stage.name], frame = frame, 0
-            if not isinstance(stage, FixedBeams | Speech | Level):
+            if not isinstance(stage, Speech | Level):
                 added.setdefault(stage.name, 0)
         added |= {"gain": 0} if self.gain_db else {}
         return added | {s.name: s.delay_samples for s in plan.stages if isinstance(s, Level)}
