@@ -6,7 +6,6 @@ is run from the repository's root.
 Word errors are against the recogniser's own reading of the dry voice: a model-labelled reference.
 """
 
-import time
 from collections import defaultdict
 from itertools import product
 from typing import NamedTuple
@@ -131,28 +130,22 @@ def write_methods():
     for scene in scenes():
         said = words(scene.clean)
         for name, method in METHODS.items():
-            start = time.process_time()
             out, own = method(scene), found[name]
-            own["cpu"].append((time.process_time() - start) * RATE / len(out))
             own["estoi"].append(intelligibility(scene.clean, out))
             own["loss"].append(loss_db(scene.echo[ALONE], out[ALONE]))
             own["said"].append(said)
             own["read"].append(words(out))
-    peer_cpu = np.mean(found["The beam, then SpeexDSP"]["cpu"])
     rows = {
         name: [
             *by_room(own["estoi"]),
             100 * jiwer.wer(own["said"], own["read"]),
             *by_room(own["loss"]),
             min(own["loss"]),
-            np.mean(own["cpu"]),
-            np.mean(own["cpu"]) / peer_cpu,
         ]
         for name, own in found.items()
     }
     headings = ["", "ESTOI, room 1", "Room 2", "Word errors, %", "Loss, room 1, dB", "Room 2"]
-    headings += ["Least", "CPU s for 1 s", "× SpeexDSP's"]
-    write_table(PAGE, "methods", headings, rows, [3, 3, 0, 1, 1, 1, 3, 1])
+    write_table(PAGE, "methods", [*headings, "Least"], rows, [3, 3, 0, 1, 1, 1])
     print(sum(len(said.split()) for said in own["said"]), "words")
 
 
