@@ -9,15 +9,16 @@ LOWEST_TESTS := tests/cli/test_terminal_text.py tests/core/spec/test_spec.py tes
 C_FILES ?= $(wildcard runtime/native/c/*.[ch])
 C_WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wdouble-promotion -Wshadow -Wvla \
 	-Wstrict-prototypes -Wmissing-prototypes -Werror
+EACH_C_FILE = @printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P 2 -I {}
 
-.PHONY: demo test slow bytecode native examples lint lint-c interop lowest benchmarks
+.PHONY: demo test slow bytecode native examples lint lint-c portable interop lowest benchmarks
 
 demo: $(VENV)/.installed native
 	$(BIN)/firbeam demo
 
 test: $(VENV)/.installed-test bytecode
 	@sh tests/system-packages.sh libportaudio2 jackd2
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not (slow or examples or interop)'
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not (slow or examples or interop or portable)'
 
 slow: $(VENV)/.installed-test bytecode
 	@sh tests/system-packages.sh libportaudio2 jackd2
@@ -46,13 +47,19 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	PYTHONPATH=src $(BIN)/lint-imports --no-logo
 
-# Other versions of clang-format and clang-tidy judge differently.
+# Other versions of clang-format and clang-tidy judge differently. Some of gcc's warnings need -O2.
 lint-c:
 	@sh tests/system-packages.sh gcc libc6-dev clang-14 clang-format-14 clang-tidy-14
 	clang-format-14 --dry-run --Werror $(C_FILES)
-	@for file in $(filter %.c,$(C_FILES)); do for cc in gcc clang-14; do \
-		$$cc -std=c99 -O2 $(C_WARNINGS) -Iruntime/native/c -S -o /dev/null $$file || exit 1; done; done
-	clang-tidy-14 --quiet $(filter %.c,$(C_FILES)) -- -std=c99 -Iruntime/native/c -fno-caret-diagnostics
+	$(EACH_C_FILE) clang-14 -std=c99 $(C_WARNINGS) -fsyntax-only {}
+	$(EACH_C_FILE) gcc -std=c99 $(C_WARNINGS) -fsyntax-only -DFB_PLAIN {}
+	$(EACH_C_FILE) gcc -std=c99 $(C_WARNINGS) -O2 -S -o /dev/null {}
+	$(EACH_C_FILE) clang-tidy-14 --quiet {} -- -std=c99 -fno-caret-diagnostics
+
+portable: $(VENV)/.installed-test native
+	@sh tests/system-packages.sh gcc libc6-dev clang-14 libclang-rt-14-dev llvm-14 \
+		gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+	$(BIN)/pytest -m portable
 
 # Every dependency at its lower bound, in an environment of its own.
 lowest:
