@@ -4,6 +4,8 @@ The audio is cut into stretches that are long enough to learn from, and short en
 room that changes. In each, `talkers.py` finds who speaks, and `beam.py` makes a beam for them.
 """
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ from firbeam.core.acoustics.propagation import SoundField, towards
 from firbeam.core.aliases import Complexes, Floats, Indices
 from firbeam.core.dsp.bands import bins_in
 from firbeam.core.dsp.covariance import TINY, squared_norm
+from firbeam.core.errors import warn
 from firbeam.runtime.chain import Chain
 from firbeam.runtime.enhancing.beam import Stretch
 from firbeam.runtime.enhancing.talkers import (
@@ -43,9 +46,15 @@ class Aim(NamedTuple):
 
 
 def enhanced(
-    blocks: Iterable[NDArray[Any]], sample_rate_hz: int, aim: Aim | None = None
+    blocks: Iterable[NDArray[Any]],
+    sample_rate_hz: int,
+    aim: Aim | None = None,
+    channels: Sequence[int] | None = None,
 ) -> Iterator[NDArray[np.float32]]:
-    """From finite blocks (samples, mics) to as many samples of the talker, with no delay."""
+    """From finite blocks (samples, mics) to as many samples of the talker, with no delay.
+
+    Warnings call the mics by their `channels` in the recording.
+    """
     stft, taken = frame_stft(sample_rate_hz), 0
 
     def padded() -> Iterator[NDArray[Any]]:
@@ -60,7 +69,7 @@ def enhanced(
 
     stretches = _stretches(stft.of_blocks(padded()))
     given = 0
-    for audio in stft.inverse(_spliced(_beams(stretches, sample_rate_hz, aim))):
+    for audio in stft.inverse(_spliced(_beams(stretches, sample_rate_hz, aim, channels))):
         yield audio[: taken - given].astype(np.float32)
         given = min(given + len(audio), taken)
 
@@ -78,11 +87,16 @@ def _stretches(frames: Iterable[Complexes]) -> Iterator[Complexes]:
         yield np.concatenate(held)
 
 
-def _beams(stretches: Iterable[Complexes], rate_hz: int, aim: Aim | None) -> Iterator[Complexes]:
+def _beams(
+    stretches: Iterable[Complexes], rate_hz: int, aim: Aim | None, channels: Sequence[int] | None
+) -> Iterator[Complexes]:
     hz, has_spoken = frame_stft(rate_hz).hz(rate_hz), False
+    frames, frames_out = 0, Counter[int]()
     main_s: dict[int, float] = {}  # the delay at each channel of the main talker so far
     for spectra in stretches:
         used, even, level = _evened(spectra, hz)
+        frames += len(spectra)
+        frames_out.update(dict.fromkeys(set(range(spectra.shape[2])) - set(used), len(spectra)))
         stretch, onsets = Stretch(even, bins_in(hz, _SPEECH_HZ)), VoicedOnsets.of(even, hz)
         if aim and aim.look_deg is not None:
             positions_m = aim.array.positions_m[np.asarray(aim.mics)[used]]
@@ -102,6 +116,11 @@ def _beams(stretches: Iterable[Complexes], rate_hz: int, aim: Aim | None) -> Ite
         raise InputError(
             "No speech was heard, so there is no talker to bring out. Check that these are the "
             "channels of the mics."
+        )
+    for mic, count in sorted(frames_out.items()):
+        warn(
+            f"Channel {channels[mic] if channels else mic + 1} did not hear the talker throughout, "
+            f"so it was left out of {math.ceil(100 * count / frames)}% of the recording."
         )
 
 

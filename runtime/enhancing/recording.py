@@ -173,7 +173,7 @@ def _speech(sources: Sequence[Source], settings: Settings, survey: Survey) -> It
     if settings.array and settings.array.is_placed:
         aim = Aim(settings.array, settings.look_deg, [mics.index(number) for number in used])
     with open_audio(sources, used, rate_hz, None) as audio:
-        yield from enhanced(audio.blocks, rate_hz, aim)
+        yield from enhanced(audio.blocks, rate_hz, aim, used)
 
 
 def check_rereadable(sources: Sequence[Source]) -> None:

@@ -31,7 +31,7 @@ def put(path, audio, rate=RATE):
     return audio
 
 
-def mean_of_mics(blocks, sample_rate_hz, aim=None):
+def mean_of_mics(blocks, *_):
     """Stands in for the signal processing, so that an output shows which channels went in."""
     return (block.mean(axis=1) for block in blocks)
 

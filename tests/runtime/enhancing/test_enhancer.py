@@ -96,6 +96,15 @@ def short_stretches(monkeypatch):
 
 
 @pytest.mark.usefixtures("short_stretches")
+def test_a_channel_that_sits_out_for_a_while_is_named():
+    mics = np.vstack([TALKER, TALKER]) + hum(2 * SECONDS, 20, 0.02, ERRORS)
+    mics[-3 * RATE :, 1] = 0
+    with pytest.warns(UserWarning, match=r"Channel 4 did not hear .* of [45]\d% of") as caught:
+        list(enhanced([mics], RATE, channels=[2, 4, 5, 6, 7]))
+    assert len(caught) == 1
+
+
+@pytest.mark.usefixtures("short_stretches")
 def test_seams_show_no_more_error_than_the_rest():
     dry = np.resize(DRY[RATE // 2 :], 11 * RATE)
     speech = cleaned(heard(dry, MICS_M - MICS_M.mean(axis=0), 130) + hum(11, 20, 0.02))

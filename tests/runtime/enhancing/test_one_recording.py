@@ -22,7 +22,7 @@ def aims(monkeypatch):
     """Average the mics instead of enhancing them, and keep each aim."""
     seen = []
 
-    def enhanced(blocks, rate_hz, aim):
+    def enhanced(blocks, rate_hz, aim, channels):
         seen.append(aim)
         return mean_of_mics(blocks, rate_hz)
 
