@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from firbeam.cli.inputs import doubts_of_aim
 from firbeam.cli.tables import figures_json, print_bank
@@ -17,6 +18,7 @@ from firbeam.core.spec import Spec
 def design_folder(
     spec: Spec, steer: str, folder: Path | None, *, baseline: str | None, as_json: bool
 ) -> None:
+    from firbeam.cli.verdict import depth_json, depths, print_depths
     from firbeam.design import design_bank
 
     looks_deg = directions(steer)
@@ -28,7 +30,10 @@ def design_folder(
     save_bank(beams, folder)
     for sentence in doubts_of_aim(spec, [spec_of(beam) for beam in beams]):
         print_note(sentence)
-    _report(beams, as_json)
+    found = depths(beams, spec)
+    _report(beams, as_json, [depth_json(each, spec) for each in found])
+    if not as_json:
+        print_depths(beams, found)
     print_note(f"Saved {folder}")
 
 
@@ -73,9 +78,15 @@ def directions(text: str) -> list[float]:
     return looks_deg
 
 
-def _report(beams: Sequence[Beamformer], as_json: bool) -> None:
+def _report(
+    beams: Sequence[Beamformer], as_json: bool, more: Sequence[dict[str, Any]] = ()
+) -> None:
+    """`more` has further JSON keys for each beam."""
     bank = measure_bank(beams)
     if as_json:
-        print_json(bank.as_dict() | {"beams": [figures_json(beam) for beam in beams]})
+        figures = [figures_json(beam) for beam in beams]
+        for own, keys in zip(figures, more, strict=False):
+            own |= keys
+        print_json(bank.as_dict() | {"beams": figures})
     else:
         print_bank(beams, bank)

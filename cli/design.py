@@ -151,7 +151,7 @@ def design(
     if print_spec:
         print(used.as_toml(with_defaults=True), end="")
     else:
-        print_verdict(beamformer, as_json=as_json)
+        print_verdict(beamformer, given, as_json=as_json)
     if output:
         print_note(f"Saved {output}")
 

@@ -93,12 +93,15 @@ def choices(given: Spec, used: Spec) -> list[str]:
     """What the designer filled in, as sentences."""
     beam = used.beam
     stated = given.model_fields_set | {key for key, value in given.beam if value is not None}
-    chosen = {
+    chosen: dict[str, Any] = {
         "sample_rate_hz": "sample_rate_hz" not in stated and used.sample_rate_hz,
         "band_hz": "band_hz" not in stated and show(used.band_hz),
         "taps": not given.taps and used.taps,
         "max_gain_db": beam.max_gain_db != given.beam.max_gain_db and f"{beam.max_gain_db:g}",
     }
+    if given.max_stopbands and not used.max_stopbands:
+        chosen["min_attenuation_db"] = f"{used.stopband[given.max_stopbands[0]].floor_db:g}"
+        chosen["max_ripple_db"] = "max_ripple_db" not in stated and beam.max_ripple_db
     keys = ", ".join(f"{key} = {value}" for key, value in chosen.items() if value)
     sentences = [f"Chose {keys}."] if keys else []
     if used.is_blind:

@@ -1,31 +1,37 @@
 """What `firbeam design` says of a new design: its figures, its rivals and its bound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from firbeam.cli.tables import figures_json, print_figures
 from firbeam.cli.terminal import print_json, print_table, print_warning, spinner
 from firbeam.core import Beamformer, FirbeamError
+from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.analysis.tables import Table, cell, mean_directivity_name, table
+from firbeam.core.bank import look_deg
 from firbeam.core.beamformer import spec_of
 from firbeam.core.spec import Spec
-from firbeam.design import Comparison, Headroom, compare, headroom
+from firbeam.design import Comparison, Depth, Headroom, compare, depth, headroom
 from firbeam.design.diagnose.explain import is_off_centre
 from firbeam.design.lengths import CLOSE_DB
 
 _Result = TypeVar("_Result")
 
 
-def print_verdict(beamformer: Beamformer, *, as_json: bool) -> None:
+def print_verdict(beamformer: Beamformer, asked: Spec | None = None, *, as_json: bool) -> None:
+    """`asked` is the spec as it was given, which may hold a "max"."""
+    asked = asked or spec_of(beamformer)
     spec, rivals = spec_of(beamformer), _if_possible(compare, beamformer)
     # More taps would learn more and move a learned design's bound, so only JSON gives that.
     has_bound = not beamformer.baseline and (as_json or not spec.learned)
     bound = _if_possible(headroom, beamformer) if has_bound else None
+    [deep] = depths([beamformer], asked)
     if as_json:
         more = {"comparison": rivals and asdict(rivals), "headroom": bound and asdict(bound)}
-        print_json(figures_json(beamformer) | more)
+        print_json(figures_json(beamformer) | more | depth_json(deep, asked))
     else:
         print_figures(beamformer)
         if rivals:
@@ -33,12 +39,36 @@ def print_verdict(beamformer: Beamformer, *, as_json: bool) -> None:
             print_table(*_rival_table(spec, rivals))
         if bound:
             print(f"\n{_headroom_in_words(spec, bound)}")
+        if deep:
+            print(f"\n{_depth_in_words(spec, deep)}")
     if rivals and rivals.costliest_limit:
         print_warning(
             f"This beam is {rivals.delay_and_sum_db - rivals.directivity_db:.1f} dB less directive "
             f"than delay-and-sum. What costs most is {rivals.costliest_limit}: about "
             f"{rivals.costliest_limit_db:.1f} dB. Keep it only if you need it."
         )
+
+
+def depths(beams: Sequence[Beamformer], asked: Spec) -> list[Depth | None]:
+    """None for a beam that has no "max" stopband, or no bound."""
+    measure = partial(depth, spec=asked)
+    return [_if_possible(measure, beam) if asked.max_stopbands else None for beam in beams]
+
+
+def depth_json(deep: Depth | None, asked: Spec) -> dict[str, Any]:
+    return {"depth": deep and asdict(deep)} if asked.max_stopbands else {}
+
+
+def print_depths(beams: Sequence[Beamformer], found: Sequence[Depth | None]) -> None:
+    rows = [
+        (f"{look_deg(beam):g}°", cell(x.attenuation_db), cell(x.bound_db), f"{x.bound_hz:.0f} Hz")
+        for beam, x in zip(beams, found, strict=True)
+        if x
+    ]
+    if rows:
+        print()
+        headings = "Look", "Attenuation, dB", "Bound, dB", "Set at"
+        print_table(headings, rows, title='The stopbands that ask for "max"', align="r")
 
 
 def _if_possible(work: Callable[[Beamformer], _Result], beamformer: Beamformer) -> _Result | None:
@@ -52,6 +82,19 @@ def _rival_table(spec: Spec, rivals: Comparison) -> Table:
     names = "This design", "Delay-and-sum", "Superdirective, at the same WNG floor"
     means_db = rivals.directivity_db, rivals.delay_and_sum_db, rivals.superdirective_db
     return table({"": names, f"{mean_directivity_name(spec)}, dB": map(cell, means_db)})
+
+
+def _depth_in_words(spec: Spec, deep: Depth) -> str:
+    numbers = ", ".join(map(str, deep.stopbands))
+    subject = f"Stopbands {numbers} are" if deep.stopbands[1:] else f"Stopband {numbers} is"
+    mics = " for the worst mics" if spec.tolerance else ""
+    beyond = ""
+    if deep.attenuation_db > deep.bound_db + SLACK_DB:
+        beyond = " Another phase in the passband takes this design past that."
+    return (
+        f"{subject} {deep.attenuation_db:z.2f} dB down{mics}. With any number of taps and a plain "
+        f"delay, the bound is {deep.bound_db:z.2f} dB, set at {deep.bound_hz:.0f} Hz.{beyond}"
+    )
 
 
 def _headroom_in_words(spec: Spec, bound: Headroom) -> str:

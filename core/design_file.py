@@ -61,7 +61,9 @@ def _dumped(table: Model | None) -> dict[str, Any] | None:
 
 
 def _lowest_version(spec: Spec | None) -> int:
-    return 1 if _fits_version_1(spec) else 3 if spec and spec.is_blind else 2
+    if spec and (spec.is_blind or spec.max_stopbands):
+        return 3
+    return 1 if _fits_version_1(spec) else 2
 
 
 def _fits_version_1(spec: Spec | None) -> bool:

@@ -15,6 +15,7 @@ from firbeam.core.spec.tables import (
     Tolerance,
 )
 from firbeam.design.bank import design_bank
+from firbeam.design.depths import Depth, depth
 from firbeam.design.designer import Progress, design
 from firbeam.design.diagnose.bounds import Headroom, headroom
 from firbeam.design.paper import PaperResult, reproduce_paper
@@ -28,6 +29,7 @@ __all__ = [
     "Beam",
     "Calibration",
     "Comparison",
+    "Depth",
     "Headroom",
     "PaperResult",
     "Passband",
@@ -40,6 +42,7 @@ __all__ = [
     "baseline",
     "compare",
     "complete",
+    "depth",
     "design",
     "design_bank",
     "headroom",

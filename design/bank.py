@@ -15,6 +15,7 @@ from firbeam.core.errors import InputError, UnmetSpecError, warn
 from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
+from firbeam.design.depths import at_depth, stated_db
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
 from firbeam.design.lengths import default_taps
 from firbeam.design.preparation import complete
@@ -76,12 +77,12 @@ def design_bank(
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]
         progress("choosing the taps")
         taps = max(with_taps_chosen(each).length for each in _distinct(specs))
+        specs = [each.replace(taps=taps) for each in specs]
         beams: list[Beamformer] = []
         for each in specs:
             progress(f"beam {len(beams) + 1} of {len(specs)}")
-            sized = each.replace(taps=taps)
             with _looking_at(each.beam.look_azimuth_deg):
-                beams.append(_by_symmetry(sized, beams) or design_to_the_end(sized))
+                beams.append(_by_symmetry(each, specs, beams) or design_to_the_end(each))
         beams = _at_one_level(beams)
         _warn_if_unlike(beams)
     return beams
@@ -148,11 +149,13 @@ def _distinct(specs: list[Spec]) -> list[Spec]:
     return found
 
 
-def _by_symmetry(spec: Spec, beams: list[Beamformer]) -> Beamformer | None:
+def _by_symmetry(spec: Spec, specs: list[Spec], beams: list[Beamformer]) -> Beamformer | None:
     """An earlier beam with its filters dealt to other mics, if that meets the spec."""
-    for beam in beams:
-        if (order := mic_order(spec_of(beam), spec)) is not None:
-            moved = replace(beam, taps=beam.taps[order], spec=spec)
+    for asked, beam in zip(specs, beams, strict=False):
+        if (order := mic_order(asked, spec)) is not None:
+            moved = replace(
+                beam, taps=beam.taps[order], spec=at_depth(spec, stated_db(asked, beam))
+            )
             if not moved.figures.missed:
                 return moved
     return None

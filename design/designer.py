@@ -11,6 +11,7 @@ from firbeam.core.errors import UnmetSpecError, warn
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
+from firbeam.design.depths import deepened, deepest, warn_if_shallow
 from firbeam.design.diagnose import explain
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.lengths import Trial, fewest_taps
@@ -45,8 +46,8 @@ def design(spec: Spec, *, progress: Progress | None = None) -> Beamformer:
     Returns
     -------
     Beamformer
-        Its spec states whatever was chosen, such as the taps. After Ctrl-C it is the best so far,
-        with a warning, if that meets the limits.
+        Its spec states whatever was chosen, such as the taps and the depth of a "max" stopband.
+        After Ctrl-C it is the best so far, with a warning, if that meets the limits.
 
     Raises
     ------
@@ -66,7 +67,7 @@ def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Bea
     attempt = None
     try:
         with one_blas_thread():
-            attempt = _Attempt(_sized(prepared.spec, progress))
+            attempt = _Attempt(prepared.spec, progress)
             for number, iterate in enumerate(attempt.rounds(), 1):
                 progress(status(attempt.spec, number, iterate))
     except KeyboardInterrupt:
@@ -83,25 +84,31 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
     Without the `search` over phases it gives up much sooner, and its refusal says nothing.
     """
     with one_blas_thread():
-        attempt = _Attempt(_sized(prepare(spec).spec), search=search)
+        attempt = _Attempt(prepare(spec).spec, search=search)
         for _ in attempt.rounds():
             pass
         return attempt.checked()
 
 
 def with_taps_chosen(spec: Spec) -> Spec:
-    """A prepared spec, with its number of taps stated."""
+    """A prepared spec, with its number of taps stated, and the depth of any "max"."""
     return _sized(spec).spec
 
 
 def _sized(spec: Spec, progress: Progress = lambda _: None) -> Trial:
-    return Trial(spec) if spec.taps else fewest_taps(spec, progress)
+    if not spec.max_stopbands:
+        return Trial(spec) if spec.taps else fewest_taps(spec, progress)
+    deep = deepest(spec, progress)
+    return Trial(deep) if spec.taps else fewest_taps(deep.replace(taps=None), progress, deep.length)
 
 
 class _Attempt:
     """The way to one spec's design: with a plain delay in the passband, and then with any phase."""
 
-    def __init__(self, trial: Trial, *, search: bool = True) -> None:
+    def __init__(
+        self, asked: Spec, progress: Progress = lambda _: None, *, search: bool = True
+    ) -> None:
+        self._asked, trial = asked, _sized(asked, progress)
         self.spec, self._settled, self._may_search = trial.spec, trial.settled, search
         self._best: Iterate | None = None
         self._is_diagnosed = self._gave_up_early = False
@@ -145,6 +152,7 @@ class _Attempt:
                 f"The limits leave a poor passband, with {beamformer.figures.ripple_db:.1f} dB of "
                 "ripple. Set max_ripple_db to learn what stands in the way."
             )
+        warn_if_shallow(self._asked, beamformer)
         return beamformer if beamformer.spec is self.spec else replace(beamformer, spec=self.spec)
 
     def _with_plain_delay(self, basis: Basis, *, fast: bool) -> Iterator[Iterate]:
@@ -186,11 +194,20 @@ class _Attempt:
             self._best = None
             yield from self._kept(found)
             if self._meets_limits():
+                self._deepen()
                 return
             # One that meets its limits here has met easier ones than the spec's.
             if self._best and not self._best.meets_limits:
                 closest = min(closest, self._best, key=lambda each: each.excess_db)
         self._best = closest
+
+    def _deepen(self) -> None:
+        """With another phase, "max" stopbands have yet to be pushed down."""
+        if not (self._best and self._asked.max_stopbands):
+            return
+        found = deepened(self._asked.replace(taps=self.spec.taps), self._best.solution.beamformer)
+        if found and not found[1].solution.beamformer.figures.missed:
+            self.spec, self._best = found
 
 
 def _flattened(basis: Basis, plain: Iterate) -> Iterator[Iterate]:

@@ -1,7 +1,7 @@
 """Choose the number of taps: the fewest that come close to what endless filters could do."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -57,23 +57,36 @@ def taps_to_learn(spec: Spec) -> int:
     return max(2 * (taps // 2), math.ceil(spec.beam.delay_samples or 0) + 1)
 
 
-def fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
+def fewest_taps(spec: Spec, progress: Callable[[str], None], at_least: int = 0) -> Trial:
     """The first of `lengths` within `CLOSE_DB` of the bound, or else where more stop helping."""
-    ample = spec.replace(taps=default_taps(spec))
+    ample = spec.replace(taps=max(default_taps(spec), at_least))
     gap_db = _gap_from_bound(ample)
     if gap_db is None:
         return Trial(ample)
+    specs = (spec.replace(taps=taps) for taps in lengths(spec) if taps >= at_least)
+    return first_close(_tried(each, gap_db, progress) for each in specs)
+
+
+def first_close(
+    growing: Iterable[Trial],
+    close_db: float = CLOSE_DB,
+    worth_db: float = _WORTH_DB,
+    patience_taps: int = 0,
+) -> Trial:
+    """Of ever longer trials. Under `patience_taps`, a lack of progress does not end them."""
     trials: list[Trial] = []
-    for taps in lengths(spec):
-        trials.append(last := _tried(spec.replace(taps=taps), gap_db, progress))
-        if last.gap_db <= CLOSE_DB:
+    for last in growing:
+        trials.append(last)
+        if last.gap_db <= close_db:
             return last
-        if taps == ample.length and math.isinf(last.gap_db) and array_conflict(ample):
+        spec = last.spec
+        if spec.length == default_taps(spec) and math.isinf(last.gap_db) and array_conflict(spec):
             return last
-        if len(trials) >= 3 and trials[-3].gap_db - last.gap_db < _WORTH_DB:
+        is_stuck = len(trials) >= 3 and trials[-3].gap_db - last.gap_db < worth_db
+        if is_stuck and spec.length >= patience_taps:
             break
     least_db = min(each.gap_db for each in trials)
-    return next((each for each in trials if each.gap_db < least_db + _WORTH_DB), trials[-1])
+    return next((each for each in trials if each.gap_db < least_db + worth_db), trials[-1])
 
 
 def _gap_from_bound(spec: Spec) -> Callable[[Beamformer], float] | None:

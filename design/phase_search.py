@@ -24,6 +24,7 @@ from firbeam.design.diagnose.proof import lowest_gains
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import Constraint, GainCap, Loss, PassbandBound, limits
 from firbeam.design.problem.fitting import fitted
+from firbeam.design.problem.least_leak import LeastLeak, other_limits
 from firbeam.design.problem.least_noise import objective_for
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve.clarabel_solver import SolverError
@@ -56,12 +57,19 @@ def descents(spec: Spec, closest: Beamformer) -> Iterator[Iterator[Iterate]]:
             return
 
 
+def descent(spec: Spec, start: Beamformer) -> list[Iterate]:
+    """The rounds that meet the limits, from one start. Any "max" stopbands are the objective."""
+    basis = Basis(spec.replace(symmetry="none"))
+    rounds = _descend(basis, _limits(basis.spec), start, [])
+    return [each for each in rounds if each.meets_limits]
+
+
 def _limits(spec: Spec) -> list[Constraint]:
     if not is_mostly_phase(spec):
-        return limits(spec)
+        return other_limits(spec)
     return [
         replace(each, by_phase_errors=True) if isinstance(each, PassbandBound) else each
-        for each in limits(spec)
+        for each in other_limits(spec)
     ]
 
 
@@ -123,7 +131,7 @@ def _descend(
     basis: Basis, constraints: list[Constraint], start: Beamformer, seen: list[Iterate]
 ) -> Iterator[Iterate]:
     """Rounds from one start, while they lead somewhere. They are added to `seen`."""
-    objective = objective_for(basis)
+    objective = LeastLeak(basis.spec) if basis.spec.max_stopbands else objective_for(basis)
     objective.is_convex = False
     around = Solution(lsqr(basis.to_taps, start.taps.ravel())[0], start, 0, 0)
     found: list[Iterate] = []

@@ -14,7 +14,7 @@ from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.designer import design_to_the_end, with_taps_chosen
 from firbeam.design.diagnose import changes
-from firbeam.design.diagnose.bounds import Conflict, conflict
+from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies
 from firbeam.design.diagnose.changes import Change, GrowingChanges
 from firbeam.design.diagnose.explain import MIN_BLAME, array_conflict, is_origin_too_far
 from firbeam.design.preparation import prepare
@@ -175,7 +175,7 @@ class _Trials:
             if spec is None or self.conflict is None:
                 return spec is not None
             with one_blas_thread():
-                found = conflict(spec, also_hz=self.conflict.narrow_hz)
+                found = conflict(spec, hz=frequencies(spec, self.conflict.narrow_hz))
             return bool(found.slack_db.max() <= SLACK_DB)
 
         if not is_possible(growing[-1]):

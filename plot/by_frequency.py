@@ -94,8 +94,8 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
         hz = _frequencies(spec, spec.zone_band_hz(zone))
         name = _named(f"Stopband {number}", zone.distance_m)
         ax.plot(hz, curves.zone_db(beamformer, zone, hz), label=name)
-        ax.plot(hz[[0, -1]], [-zone.min_attenuation_db] * 2, **LIMIT_STYLE)
-    deepest_db = max((zone.min_attenuation_db for zone in spec.stopband), default=10)
+        ax.plot(hz[[0, -1]], [-zone.floor_db] * 2, **LIMIT_STYLE)
+    deepest_db = max((zone.floor_db for zone in spec.stopband), default=10)
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -10 - deepest_db))
     return _finished(ax, spec, "Highest gain", has_legend=True)
 

@@ -29,7 +29,7 @@ def draw_example(results: Sequence[PaperResult]) -> Figure:
         gain_db = to_db(beamformer.response(np.linspace(*spec.band_hz, 20), all_deg))
         pattern.plot(all_deg, gain_db.T, linewidth=0.7)
         for sector in spec.stopband[0].angles_deg or ():
-            pattern.plot(sector, [-spec.stopband[0].min_attenuation_db] * 2, **LIMIT_STYLE)
+            pattern.plot(sector, [-spec.stopband[0].floor_db] * 2, **LIMIT_STYLE)
         label(pattern, result.name, "Azimuth (°)", "Gain (dB)")
         pattern.set(xlim=(0, 180), ylim=(-40, 5), xticks=range(0, 181, 45))
         pattern.label_outer()

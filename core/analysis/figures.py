@@ -183,7 +183,7 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         limits.append(found.at_most(name, zone.max_loss_db, talker))
     for number, (table, found) in enumerate(zip(spec.stopband, worst.attenuation, strict=True), 1):
         name = f"{guaranteed}stopband {number} attenuation"
-        limits.append(found.at_least(name, table.min_attenuation_db, far))
+        limits.append(found.at_least(name, table.floor_db, far))
     floor_db = float(spec.beam.wng_floor_db(wng_margin.point.hz)[0])
     limits.append(wng_margin.shifted(floor_db).at_least("white noise gain", floor_db, talker))
     if math.isfinite(cap_db := spec.beam.max_gain_db):

@@ -51,7 +51,7 @@ class Beam(Table):
     band_hz : (float, float), optional
         The default is 100 Hz to 0.45 of the rate, and at most 16 kHz.
     max_ripple_db : float, optional
-        The default is 1 dB for least noise, and otherwise none.
+        The default is 1 dB for least noise or a "max" stopband, and otherwise none.
     min_wng_db : float or list of (hz, db)
         The floor on white noise gain.
     delay_samples : float, optional
@@ -174,8 +174,8 @@ class Stopband(Table):
     ----------
     angles_deg : list of (float, float), optional
         Ranges of azimuth.
-    min_attenuation_db : float
-        Below unity gain.
+    min_attenuation_db : float or "max"
+        Below unity gain. "max" is as much as the other limits allow, which the design then states.
     beyond_deg : float, optional
         In place of `angles_deg`, all that is further than this from the look direction.
     band_hz, elevation_deg : optional
@@ -192,7 +192,7 @@ class Stopband(Table):
     place = "under [[stopband]]"
 
     angles_deg: _Sectors | None = None
-    min_attenuation_db: Annotated[Number, Field(ge=0, le=120)]
+    min_attenuation_db: values.Attenuation
     beyond_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
     band_hz: values.Band | None = None
     elevation_deg: values.Elevations | None = None
@@ -207,6 +207,15 @@ class Stopband(Table):
     def cone_deg(self) -> Range | None:
         """The angles from the look direction that it spans, if it is the outside of a cone."""
         return None if self.beyond_deg is None else (self.beyond_deg, 180.0)
+
+    @property
+    def is_max(self) -> bool:
+        return self.min_attenuation_db == "max"
+
+    @property
+    def floor_db(self) -> float:
+        """The attenuation that taps are held to. Until it has been found, "max" asks for 0 dB."""
+        return 0.0 if isinstance(self.min_attenuation_db, str) else self.min_attenuation_db
 
 
 Zone: TypeAlias = Passband | Stopband

@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pydantic
@@ -62,6 +62,19 @@ def _number_or_list(number: Any, listed: Any) -> PlainValidator:
     return PlainValidator(lambda given: forms[_is_list(given)].validate_python(given))
 
 
+def _number_or_max(number: Any) -> PlainValidator:
+    form = pydantic.TypeAdapter(number)
+
+    def validate(given: Any) -> Any:
+        if not isinstance(given, str) or any(map(str.isdigit, given)):
+            return form.validate_python(given)
+        if given.strip().lower() != "max":
+            raise ValueError(f'should be a number or "max", not {given!r:.40}')
+        return "max"
+
+    return PlainValidator(validate)
+
+
 def _path(value: Any) -> Any:
     if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError(f"should be a file's name, not {value!r:.40}")
@@ -93,6 +106,8 @@ Cap = Annotated[
     AfterValidator(lambda db: db if db <= 200 else math.inf),
     PlainSerializer(lambda db: db if math.isfinite(db) else "inf", when_used="json"),
 ]
+_Attenuation = Annotated[Number, Field(ge=0, le=120, allow_inf_nan=False)]
+Attenuation = Annotated[float | Literal["max"], _number_or_max(_Attenuation), _AsGiven]
 SpeedOfSound = Annotated[Number, Field(ge=50, le=10_000)]
 
 

@@ -100,7 +100,14 @@ class Wanted(Table):
     @property
     def max_ripple_db(self) -> float | None:
         """The ripple limit, with its default filled in; None where there is none."""
-        return self.beam.max_ripple_db or (1.0 if self.minimize == "noise" else None)
+        # Less noise and deeper stopbands could otherwise be had by turning the passband down.
+        needs_one = self.minimize == "noise" or self.max_stopbands
+        return self.beam.max_ripple_db or (1.0 if needs_one else None)
+
+    @property
+    def max_stopbands(self) -> list[int]:
+        """The indices of the stopbands that ask for "max"."""
+        return [index for index, each in enumerate(self.stopband) if each.is_max]
 
     @property
     def passband_gain(self) -> Range | None:

@@ -133,13 +133,18 @@ def least_ripple_db(spec: Spec) -> tuple[float, float]:
 
 
 def least_slack(
-    spec: Spec, loose: Sequence[Constraint], held: Sequence[Constraint]
+    spec: Spec,
+    loose: Sequence[Constraint],
+    held: Sequence[Constraint],
+    hz: Floats | None = None,
+    detail: float = 1,
 ) -> tuple[Floats, Floats]:
     """Frequencies, and the least fraction by which some limits give way while others hold.
 
-    It is infinite where the others cannot hold even by themselves.
+    It is infinite where the others cannot hold even by themselves. More `detail` samples more
+    directions.
     """
-    relaxed = _Relaxed(spec, [*loose, *held])
+    relaxed = _Relaxed(spec, [*loose, *held], hz, detail=detail)
     slack = cp.Variable(len(relaxed.program.hz), nonneg=True)
     slack_db = relaxed.solve(cp.sum(slack), lambda limit: slack if limit in loose else None)
     return relaxed.program.hz, np.where(slack_db < 1e-3, slack.value, np.inf)
@@ -150,10 +155,10 @@ def conflict(
     constraints: list[Constraint] | None = None,
     *,
     centre_mic: int | None = None,
-    also_hz: Iterable[float] = (),
+    hz: Floats | None = None,
 ) -> Conflict:
     """Between a spec's limits, or some others. A `centre_mic` gives the passband its phase."""
-    relaxed = _Relaxed(spec, constraints or limits(spec), centre_mic, also_hz)
+    relaxed = _Relaxed(spec, constraints or limits(spec), hz, centre_mic)
     slack_db = cp.Variable(len(relaxed.program.hz), nonneg=True)
     # Each limit gets its own copy of the slack, whose price then measures its share of the blame.
     copies = {limit: cp.Variable(slack_db.size) for limit in relaxed.points}
@@ -164,6 +169,14 @@ def conflict(
     return Conflict(relaxed.program.hz, slack_db.value, blame)
 
 
+def frequencies(spec: Spec, also_hz: Iterable[float] = ()) -> Floats:
+    """Where bounds are taken: across the band, and wherever a limit starts, ends or bends."""
+    bands = set(spec.bands_hz.values())
+    bends = spec.beam.min_wng_db if isinstance(spec.beam.min_wng_db, tuple) else ()
+    pinned = [*np.ravel(list(bands)), *(hz for hz, _ in bends if hz < spec.sample_rate_hz / 2)]
+    return np.union1d(np.linspace(*spec.band_hz, _FREQUENCIES).round(), [*pinned, *also_hz])
+
+
 class _Relaxed:
     """Some limits on a fixed grid, with free weights at each frequency."""
 
@@ -171,22 +184,21 @@ class _Relaxed:
         self,
         spec: Spec,
         constraints: list[Constraint],
+        hz: Floats | None = None,
         centre_mic: int | None = None,
-        also_hz: Iterable[float] = (),
+        detail: float = 1,
     ) -> None:
-        bands = set(spec.bands_hz.values())
-        bends = spec.beam.min_wng_db if isinstance(spec.beam.min_wng_db, tuple) else ()
-        pinned = [*np.ravel(list(bands)), *(hz for hz, _ in bends if hz < spec.sample_rate_hz / 2)]
-        hz = np.union1d(np.linspace(*spec.band_hz, _FREQUENCIES).round(), [*pinned, *also_hz])
+        hz = frequencies(spec) if hz is None else np.unique(hz)
         # At a single frequency, linear-phase symmetry costs nothing whatever the delay.
         weights = mixing(modes(spec, linear_phase=True))
         self.program = FreeProgram(spec, weights, hz, centre_mic)
         self.points = {}
         for limit in constraints:
             is_flat = all(np.ptp(region.elevation_deg) == 0 for region in limit.regions())
-            per_lobe = (24 if is_flat else 4) / (4 if isinstance(limit, GainCap) else 1)
+            per_lobe = detail * (24 if is_flat else 4) / (4 if isinstance(limit, GainCap) else 1)
             grids = grids_at(limit, hz, per_lobe if centre_mic is None else min(per_lobe, 6))
-            self.points[limit] = distinct(Points.join(g.points() for g in grids), limit, weights)
+            if len(points := Points.join(grid.points() for grid in grids)):
+                self.points[limit] = distinct(points, limit, weights)
 
     def cones(self, slack: Callable[[Constraint], cp.Expression]) -> list[cp.Constraint]:
         """`slack` returns a limit's looseness at each frequency."""

@@ -49,9 +49,9 @@ def narrow_band(spec: Spec, found: Conflict) -> GrowingChanges:
 
 def ask_less(spec: Spec, name: str) -> GrowingChanges:
     if isinstance(zone := spec.zones[name], Stopband):
-        for halves in range(math.ceil(2 * zone.min_attenuation_db) - 1, 1, -1):
+        for halves in range(math.ceil(2 * zone.floor_db) - 1, 1, -1):
             text = f"Ask less of {name}: min_attenuation_db = {halves / 2:g}"
-            loss = 1 - halves / 2 / zone.min_attenuation_db
+            loss = 1 - halves / 2 / zone.floor_db
             yield Change(text, loss, _zone(name, min_attenuation_db=halves / 2))
     else:
         for db in range(math.floor(zone.max_loss_db) + 1, 21):
@@ -153,7 +153,7 @@ def _describe_wng_cost(spec: Spec, floor_db: float) -> str:
     """Errors of size ε in each mic leak ε / √WNG, which should stay under the deepest stopband."""
     if floor_db >= 0:
         return ""
-    depth_db = max((table.min_attenuation_db for table in spec.stopband), default=15)
+    depth_db = max((table.floor_db for table in spec.stopband), default=0) or 15
     error = float(from_db(floor_db - depth_db))
     return (
         f". The hiss can then be {-floor_db:g} dB above one mic's, and the mics must match to "

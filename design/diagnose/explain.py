@@ -14,7 +14,7 @@ from firbeam.core.errors import UnmetSpecError
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import ranges_meet
-from firbeam.design.diagnose.bounds import Conflict, conflict, least_slack
+from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies, least_slack
 from firbeam.design.diagnose.proof import infeasibility_proof, lowest_gains
 from firbeam.design.problem.constraints import Attenuation, Constraint
 from firbeam.design.problem.program import NEPERS_PER_DB
@@ -33,7 +33,9 @@ def array_conflict(spec: Spec) -> Conflict | None:
     """
     if (found := conflict(spec)).slack_db.max() > SLACK_DB:
         return found
-    found = conflict(spec, also_hz=np.linspace(*spec.band_hz, _FINE_FREQUENCIES).round())
+    found = conflict(
+        spec, hz=frequencies(spec, np.linspace(*spec.band_hz, _FINE_FREQUENCIES).round())
+    )
     narrow_hz = tuple(found.hz[found.slack_db > SLACK_DB])
     return replace(found, narrow_hz=narrow_hz) if narrow_hz else None
 
@@ -46,7 +48,7 @@ def binding_limits(found: Conflict) -> list[Constraint]:
 
 def refuse_if_impossible(spec: Spec, suspected: Conflict) -> None:
     """Raise `UnmetSpecError` if there is proof that no taps meet a spec, whatever their phase."""
-    if cause := _mirror_ambiguity(spec) or _too_few_mics(spec):
+    if cause := mirror_ambiguity(spec) or _too_few_mics(spec):
         raise UnmetSpecError(f"{_CANNOT} {cause}")
     if found := infeasibility_proof(spec, suspected.narrow_hz):
         raise UnmetSpecError(f"{_CANNOT} {_describe_conflict(found)} {_best_possible(found)}.")
@@ -126,8 +128,7 @@ def _best_possible(found: Conflict) -> str:
         short_db = float(to_db(1 + least_slack(stopbands[0].spec, stopbands, others)[1][worst]))
         if np.isfinite(short_db):
             allowed = _listing(
-                f"{each.table.min_attenuation_db - short_db:z.2f} dB in {each.name}"
-                for each in stopbands
+                f"{each.table.floor_db - short_db:z.2f} dB in {each.name}" for each in stopbands
             )
             return (
                 f"{at} it allows an attenuation of at most {allowed}, {short_db:.2f} dB too little"
@@ -146,7 +147,7 @@ def _where(found: Conflict) -> str:
     )
 
 
-def _mirror_ambiguity(spec: Spec) -> str | None:
+def mirror_ambiguity(spec: Spec) -> str | None:
     """Say so if a stopband holds directions that the array cannot tell from the passband."""
     model, passband = spec.acoustics, regions.passband(spec)
     if (positions_m := model.far.geometry_m) is None or model.talker.name != model.far.name:
@@ -155,7 +156,7 @@ def _mirror_ambiguity(spec: Spec) -> str | None:
     is_about_origin = np.abs(positions_m @ axes[dimensions:].T).max(initial=0) < 1e-7
     mirrored = passband.sampled(1) @ (np.eye(3) - 2 * np.outer(axes[2], axes[2]))
     for number, table in enumerate(spec.stopband, 1):
-        is_deep = from_db(2 * SLACK_DB - table.min_attenuation_db) < lowest_gains(spec)[0]
+        is_deep = from_db(2 * SLACK_DB - table.floor_db) < lowest_gains(spec)[0]
         is_elsewhere = table.distance_m != spec.beam.distance_m
         if not is_deep or is_elsewhere or (table.distance_m and not is_about_origin):
             continue

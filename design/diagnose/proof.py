@@ -21,7 +21,7 @@ from firbeam.core.analysis.peaks import Points
 from firbeam.core.analysis.regions import Region
 from firbeam.core.dsp.decibels import from_db
 from firbeam.core.spec import Spec
-from firbeam.design.diagnose.bounds import Conflict, conflict
+from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies
 from firbeam.design.problem import constraints
 from firbeam.design.problem.constraints import Constraint, PassbandFloor, WhiteNoiseGain
 from firbeam.design.problem.program import Program
@@ -32,7 +32,7 @@ _PROVEN_DB = 3 * SLACK_DB  # beyond what the final check forgives in the ripple 
 def infeasibility_proof(spec: Spec, also_hz: Sequence[float] = ()) -> Conflict | None:
     """A conflict that rules the spec out for any taps, if one can be found."""
     for limits in _relaxations(spec.replace(tolerance=None)):
-        found = conflict(limits[0].spec, limits, also_hz=also_hz)
+        found = conflict(limits[0].spec, limits, hz=frequencies(spec, also_hz))
         if found.slack_db.max() > _PROVEN_DB:
             return found
     return None

@@ -205,7 +205,7 @@ class Attenuation(Constraint):
 
     @property
     def _ceiling(self) -> float:
-        return float(from_db(-self.table.min_attenuation_db))
+        return float(from_db(-self.table.floor_db))
 
 
 class WhiteNoiseGain(Constraint):

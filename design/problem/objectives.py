@@ -1,6 +1,7 @@
 """What a design minimises within its limits."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 
@@ -20,13 +21,13 @@ from firbeam.design.problem.constraints import Constraint
 from firbeam.design.problem.program import NEPERS_PER_DB, Program, Solution, within
 from firbeam.design.problem.tap_program import TapProgram
 
-_RIDGE = 1e-7  # picks modest taps among the many that are equally good
+RIDGE = 1e-7  # picks modest taps among the many that are equally good
 
 
 class Objective(ABC):
     """A cost for the solver, and the true score of a solution. Lower is better."""
 
-    error: "Error | None" = None  # what a minimax objective samples
+    errors: "Sequence[Error]" = ()  # what a minimax objective samples
     hessian: Floats | None = None  # adds ½ xᵀ H x to the cost; CVXPY is slow with dense matrices
     is_convex = True
 
@@ -44,7 +45,7 @@ class Objective(ABC):
 
 
 class Error(Constraint):
-    """An error across the passband. Its `slack` is the level that a minimax objective lowers."""
+    """An error, by default in the passband. Its `slack` is the level that a minimax lowers."""
 
     name = "the objective"
 
@@ -85,21 +86,19 @@ class PassbandError(Error):
 class LeastError(Objective):
     """The paper's variant 1. With `regularisation`, its λ‖x‖ is added."""
 
-    error: Error
-
     def __init__(self, basis: Basis, regularisation: float = 0.0) -> None:
-        self.error = PassbandError(basis.spec)
+        self.errors = [PassbandError(basis.spec)]
         self._regularisation = regularisation
 
     def cost(self, program: TapProgram) -> cp.Expression:
-        cost = program.level + _RIDGE * program.squared_norm()
+        cost = program.level + RIDGE * program.squared_norm()
         if self._regularisation:
             cost += self._regularisation * cp.norm(program.basis.to_taps @ program.unknowns)
         return cost
 
     def score(self, found: Solution) -> float:
         size = float(np.linalg.norm(found.beamformer.taps))
-        return self.error.largest(found) + self._regularisation * size
+        return self.errors[0].largest(found) + self._regularisation * size
 
 
 class Quadratic(Objective):
@@ -113,7 +112,7 @@ class Quadratic(Objective):
         """`r` has shape (frequencies, mics, mics), and `p` (frequencies, mics)."""
         length, cycles = basis.spec.length, hz / basis.spec.sample_rate_hz
         self.hessian = _over_unknowns(basis, 2 * np.moveaxis(lag_sums(r, cycles, length), 0, -1))
-        self.hessian.flat[:: basis.size + 1] += 2 * _RIDGE
+        self.hessian.flat[:: basis.size + 1] += 2 * RIDGE
         self._slope = np.zeros(basis.size)
         if p is not None:
             self._slope = -2 * basis.to_taps.T @ lag_sums(p.conj(), cycles, length).T.ravel()

@@ -85,8 +85,8 @@ def _limit_boxes(spec: Spec, side: int, up: int) -> set[tuple[float, ...]]:
 
     boxes = {box(spec.beam.sector_deg, as_range(spec.beam.elevation_deg))}
     for zone in spec.zones.values():  # a cone has every symmetry that the look direction has
-        level_db = zone.max_loss_db if isinstance(zone, Passband) else -1 - zone.min_attenuation_db
-        demand = level_db, zone.distance_m or 0, *spec.zone_band_hz(zone)
+        level = (zone.max_loss_db,) if isinstance(zone, Passband) else (zone.floor_db, zone.is_max)
+        demand = *level, zone.distance_m or 0, *spec.zone_band_hz(zone)
         elevation_deg = spec.zone_elevation_deg(zone)
         boxes |= {box(each, elevation_deg, *demand) for each in zone.angles_deg or ()}
     return boxes

@@ -78,8 +78,8 @@ def iterates(
         Sample(limit, hz, basis.mixing, seeded=_is_likely_to_bind(limit, objective))
         for limit in limits
     ]
-    error = Sample(objective.error, hz, basis.mixing, seeded=True) if objective.error else None
-    rounds = _Rounds(basis, samples, error, objective)
+    errors = [Sample(error, hz, basis.mixing, seeded=True) for error in objective.errors]
+    rounds = _Rounds(basis, samples, errors, objective)
     is_fast = fast and (basis.size > SMALL_UNKNOWNS or basis.spec.minimize != "error")
     with_margins, around, is_confirming = True, start, False
     for number in range(MAX_ROUNDS):
@@ -101,7 +101,8 @@ def iterates(
             for sample in samples
         }
         worst, excess_db = max(excess.items(), key=lambda each: each[1])
-        is_level = not error or error.update(found, -error.constraint.margin_db, prune=prune) <= 0
+        over_db = [each.update(found, -each.constraint.margin_db, prune=prune) for each in errors]
+        is_level = max(over_db, default=0) <= 0
         is_optimal = objective.is_convex and is_level and excess_db <= allowed_db
         score = objective.score(found)
         iterate = Iterate(found, excess_db, score, is_optimal, worst.constraint.name)
@@ -120,10 +121,10 @@ class _Rounds:
     """Solves one round after another, at whatever points the samples hold by then."""
 
     def __init__(
-        self, basis: Basis, samples: list[Sample], error: Sample | None, objective: Objective
+        self, basis: Basis, samples: list[Sample], errors: list[Sample], objective: Objective
     ) -> None:
-        self._basis, self._error, self._objective = basis, error, objective
-        self._samples = [*samples, error] if error else samples
+        self._basis, self._errors, self._objective = basis, errors, objective
+        self._samples = samples + errors
         self._warm_start: WarmStart | None = None
 
     def solve(self, around: Solution | None, *, with_margins: bool, is_fast: bool) -> Solution:
@@ -156,7 +157,7 @@ class _Rounds:
         for sample, at in points.items():
             margin_db = sample.constraint.margin_db if with_margins else 0.0
             slack = NEPERS_PER_DB * (program.slack_db - margin_db)
-            allowed = program.level if sample is self._error else slack
+            allowed = program.level if sample in self._errors else slack
             cones += sample.constraint.cones(program, at, allowed * np.ones(len(at)))
         # A mild price solves faster; once it is paid, only a steep one gives the least slack.
         price = 10 if with_margins else 1000

@@ -97,15 +97,14 @@ class FlatDelay(Objective):
     The price does the job of the paper's limit on ‖δ‖.
     """
 
-    error: Error
     is_convex = False
 
     def __init__(self, basis: Basis) -> None:
-        self.error = DelayError(basis.spec)
+        self.errors = [DelayError(basis.spec)]
         self.damping = 0.01
         self._basis = basis
         self._last: Solution | None = None
-        self._largest = lru_cache(2)(self.error.largest)  # each round asks three times
+        self._largest = lru_cache(2)(self.errors[0].largest)  # each round asks three times
 
     def cost(self, program: TapProgram) -> cp.Expression:
         assert program.around

@@ -83,7 +83,7 @@ class Acceptance:
             raise InputError(f"The attenuation limit is {min_attenuation_db:g}. Give a number.")
         if max_loss_db is not None and not 0 <= max_loss_db < math.inf:
             raise InputError(f"The loss limit is {max_loss_db:g} dB. Give 0 or more.")
-        stops_db = tuple(_given_or(min_attenuation_db, z.min_attenuation_db) for z in spec.stopband)
+        stops_db = tuple(_given_or(min_attenuation_db, z.floor_db) for z in spec.stopband)
         losses_db = tuple(_given_or(max_loss_db, z.max_loss_db) for z in spec.passband)
         return cls(max_ripple_db or spec.max_ripple_db or math.inf, stops_db, losses_db)
 

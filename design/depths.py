@@ -1,0 +1,215 @@
+"""Turn `min_attenuation_db = "max"` into a number: a little short of the deepest that taps reach.
+
+The spec is then an ordinary one, and its own objective spends what was left over.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from firbeam.core.aliases import Floats
+from firbeam.core.analysis.figures import SLACK_DB
+from firbeam.core.beamformer import Beamformer, spec_of
+from firbeam.core.dsp.bands import within
+from firbeam.core.errors import FirbeamError, InputError, warn, without_warnings
+from firbeam.core.spec import Spec
+from firbeam.core.threads import one_blas_thread
+from firbeam.design import phase_search
+from firbeam.design.diagnose.bounds import frequencies, least_slack
+from firbeam.design.diagnose.explain import mirror_ambiguity
+from firbeam.design.lengths import Trial, default_taps, first_close, lengths
+from firbeam.design.problem.least_leak import LeastLeak, depth_db, other_limits
+from firbeam.design.problem.program import Solution
+from firbeam.design.solve.clarabel_solver import SolverError
+from firbeam.design.solve.exchange import Iterate, best_of, iterates
+from firbeam.design.solve.workload import sized_basis
+from firbeam.design.turning import turned
+
+CLOSE_DB = 0.3  # to the bound, for the choice of taps
+_WORTH_DB = 0.05  # what a longer filter must gain, when none comes close
+_GIVEN_UP_DB = 0.15  # for less noise, and up to 0.1 dB more for a round number
+_SHALLOW_DB = 1  # below the passband: no rejection to speak of
+_FREQUENCIES = 16  # across each stopband, beside those of every bound
+_DETAIL = 3  # times the usual directions, at the frequency that sets the bound
+
+
+@dataclass(frozen=True)
+class Depth:
+    """What a design made of the stopbands that asked for "max".
+
+    Attributes
+    ----------
+    stopbands : tuple of int
+        Which they are, counting from 1.
+    attenuation_db : float
+        The least among them, for the worst mics within any tolerance.
+    bound_db, bound_hz : float
+        The most with any number of taps and a plain delay, up to 60 dB, and where it is set.
+
+    Examples
+    --------
+    >>> from firbeam.design import depth
+    >>> spec = firbeam.preset("cardioid")
+    >>> spec = spec.replace(stopband=spec.stopband[0].replace(min_attenuation_db="max"))
+    >>> depth(firbeam.design(spec), spec).stopbands
+    (1,)
+    """
+
+    stopbands: tuple[int, ...]
+    attenuation_db: float
+    bound_db: float
+    bound_hz: float
+
+
+def depth(beamformer: Beamformer, spec: Spec) -> Depth:
+    """The depth of a design's "max" stopbands, beside the most that its array allows.
+
+    Parameters
+    ----------
+    beamformer : Beamformer
+        A design, or one beam of a bank.
+    spec : Spec
+        What it was designed from. Its own spec has a number in place of "max".
+
+    Returns
+    -------
+    Depth
+
+    Raises
+    ------
+    FirbeamError
+        If the other limits need more than a plain delay in the passband.
+
+    Examples
+    --------
+    >>> from firbeam.design import depth
+    >>> spec = firbeam.preset("cardioid")
+    >>> spec = spec.replace(stopband=spec.stopband[0].replace(min_attenuation_db="max"))
+    >>> found = depth(firbeam.design(spec), spec)
+    >>> found.bound_db - found.attenuation_db < 1
+    True
+    """
+    own = spec_of(beamformer)
+    if len(spec.stopband) > len(own.stopband):  # a line's bank drops those that turn past its axis
+        with without_warnings():
+            spec = turned(spec, own.beam.look_azimuth_deg)
+    if not spec.max_stopbands or len(spec.stopband) != len(own.stopband):
+        raise InputError('Give the spec that this design was made from, with its "max" stopbands.')
+    with one_blas_thread():
+        bound_db, bound_hz = _bound(at_depth(own, "max", spec.max_stopbands))
+    if math.isinf(bound_db):
+        raise FirbeamError("There is no bound for this design: its passband is not a plain delay.")
+    numbers = tuple(index + 1 for index in spec.max_stopbands)
+    return Depth(numbers, _reached_db(spec, beamformer), bound_db, bound_hz)
+
+
+def deepest(spec: Spec, progress: Callable[[str], None]) -> Spec:
+    """A prepared spec with a number for "max", and with taps that reach it.
+
+    The number is 0 where the other limits fail with a plain delay. Designing it then finds another
+    phase, or says why not.
+    """
+    chosen = _tried(spec, progress) if spec.taps else _fewest_taps(spec, progress)
+    if not chosen.settled and math.isfinite(chosen.gap_db):
+        chosen = _tried(chosen.spec, progress)
+    return _short_of(chosen.spec, chosen.settled) if chosen.settled else at_depth(chosen.spec, 0)
+
+
+def deepened(spec: Spec, start: Beamformer) -> tuple[Spec, Iterate] | None:
+    """As `deepest`, and with its design, from one whose passband is not a plain delay."""
+    if not (rounds := phase_search.descent(spec, start)):
+        return None
+    deep = best_of(rounds)
+    stated = _short_of(spec, deep)
+    rounds = phase_search.descent(stated, deep.solution.beamformer)
+    return (stated, best_of(rounds)) if rounds else None
+
+
+def _short_of(spec: Spec, deep: Iterate) -> Spec:
+    return at_depth(spec, max(math.floor(10 * (depth_db(deep.score) - _GIVEN_UP_DB)) / 10, 0))
+
+
+def at_depth(spec: Spec, db: float | str, indices: list[int] | None = None) -> Spec:
+    """With this attenuation in some stopbands: by default, in those that ask for "max"."""
+    if not (indices := indices or spec.max_stopbands):
+        return spec
+    stopbands = [
+        each.replace(min_attenuation_db=db) if index in indices else each
+        for index, each in enumerate(spec.stopband)
+    ]
+    # "max" brings a ripple limit, which must outlast it.
+    is_implied = spec.minimize == "noise"
+    beam = spec.beam if is_implied else spec.beam.replace(max_ripple_db=spec.max_ripple_db)
+    return spec.replace(stopband=stopbands, beam=beam)
+
+
+def stated_db(asked: Spec, beamformer: Beamformer) -> float:
+    """The number that a design has in place of "max", or 0 if there was none."""
+    stopbands = spec_of(beamformer).stopband
+    return min((stopbands[index].floor_db for index in asked.max_stopbands), default=0)
+
+
+def warn_if_shallow(asked: Spec, beamformer: Beamformer) -> None:
+    """Where "max" came to next to nothing."""
+    least_db = _reached_db(asked, beamformer)
+    if least_db + beamformer.figures.passband_level_db < _SHALLOW_DB:
+        cause = mirror_ambiguity(at_depth(asked, 60)) or (
+            "Start their band higher, keep them further from the passband, or relax other limits."
+        )
+        warn(f'The stopbands that ask for "max" are only {least_db:z.1f} dB down. {cause}')
+
+
+def _reached_db(asked: Spec, beamformer: Beamformer) -> float:
+    each_db = beamformer.figures.guaranteed_attenuation_db or beamformer.figures.attenuation_db
+    return min((each_db[index] for index in asked.max_stopbands), default=math.inf)
+
+
+def _bound(spec: Spec) -> tuple[float, float]:
+    """The most attenuation, and where it is set. It is -inf if the other limits cannot hold."""
+    leaks, others = LeastLeak(spec).errors, other_limits(spec)
+
+    def worst(hz: Floats, detail: float) -> tuple[float, float]:
+        hz, levels = least_slack(spec, leaks, others, hz, detail)
+        return depth_db(levels.max()), float(hz[levels.argmax()])
+
+    bands_hz = [spec.zone_band_hz(spec.stopband[index]) for index in spec.max_stopbands]
+    hz = frequencies(spec, np.ravel([np.linspace(*x, _FREQUENCIES).round() for x in bands_hz]))
+    is_stopped = np.any([within(hz, band) for band in bands_hz], axis=0)
+    rough = worst(hz[is_stopped], 1)
+    return min(rough, worst(np.array([rough[1]]), _DETAIL))
+
+
+def _fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
+    ample = spec.replace(taps=default_taps(spec))
+    progress("finding the most attenuation")
+    bound_db, _ = _bound(ample)
+    if bound_db < 0:
+        return Trial(ample)
+    trials = (_tried(spec.replace(taps=taps), progress, bound_db) for taps in lengths(spec))
+    # Filters that are much too short all give next to nothing, which is no sign of the end.
+    return first_close(trials, CLOSE_DB, _WORTH_DB, patience_taps=2 * ample.length)
+
+
+def _tried(spec: Spec, progress: Callable[[str], None], bound_db: float = 0) -> Trial:
+    """It ends once the depth is too far from a bound, since later rounds only take from it."""
+    progress(trying := f"deepening with {spec.length} taps")
+    outcome = Trial(spec)
+
+    def is_hopeless(found: Solution) -> bool:
+        nonlocal outcome
+        if found.slack_db > SLACK_DB:
+            return True
+        if is_short := (gap_db := bound_db - depth_db(found.level)) > CLOSE_DB:
+            outcome = Trial(spec, gap_db)
+        return is_short
+
+    problem = sized_basis(spec), other_limits(spec), LeastLeak(spec)
+    with suppress(SolverError):
+        for number, found in enumerate(iterates(*problem, confirm=False, is_hopeless=is_hopeless)):
+            if found.meets_limits:
+                outcome = Trial(spec, bound_db - depth_db(found.score), found)
+            progress(f"{trying}, round {number + 2}, from {depth_db(found.score):.1f} dB")
+    return outcome
