@@ -94,6 +94,9 @@ def design(
     suggest: Annotated[
         bool, typer.Option(help="If the spec cannot be met, look for changes that work.")
     ] = True,
+    max_seconds: Annotated[
+        float | None, option("S", "Stop after so long, and save the best design so far.")
+    ] = None,
     print_spec: Annotated[
         bool, flag("--print-spec", "Print the spec that was used, to edit from.")
     ] = False,
@@ -104,6 +107,7 @@ def design(
     from firbeam.cli.verdict import print_verdict
     from firbeam.core.design_file import check_design_path
     from firbeam.core.errors import InputError, UnmetSpecError
+    from firbeam.core.time_limit import time_limit
     from firbeam.design.designer import design_prepared
     from firbeam.design.preparation import prepare
     from firbeam.design.rivals import baselines
@@ -124,34 +128,36 @@ def design(
 
         if print_spec:
             raise InputError("--print-spec is for one design. Leave it out, or leave out --steer.")
-        design_folder(given, steer, output, baseline=baseline, as_json=as_json)
+        with time_limit(max_seconds):
+            design_folder(given, steer, output, baseline=baseline, as_json=as_json)
         return
     if output:
         check_design_path(output, inputs.spec_files(source or array or "", given))
     elif not print_spec:
         raise InputError("Give the design file to write, as in -o beam.json.")
-    with spinner("Reading"):
-        prepared = prepare(given)
-    try:
-        with spinner("Designing") as progress:
-            if baseline:
-                beamformer = baselines.baseline(prepared.spec, baseline)
-            else:
-                beamformer = design_prepared(prepared, progress)
-    except UnmetSpecError as error:
-        print_error(str(error))
-        if suggest:
-            _print_suggestions(prepared.spec)
-        raise typer.Exit(error.exit_status) from None
-    if output:
-        beamformer.save(output)
-    used = beamformer.spec or given
-    for sentence in inputs.choices(given, used) + inputs.doubts_of_aim(given, [used]):
-        print_note(sentence)
-    if print_spec:
-        print(used.as_toml(with_defaults=True), end="")
-    else:
-        print_verdict(beamformer, given, as_json=as_json)
+    with time_limit(max_seconds):
+        with spinner("Learning" if given.recordings else "Reading"):
+            prepared = prepare(given)
+        try:
+            with spinner("Designing") as progress:
+                if baseline:
+                    beamformer = baselines.baseline(prepared.spec, baseline)
+                else:
+                    beamformer = design_prepared(prepared, progress)
+        except UnmetSpecError as error:
+            print_error(str(error))
+            if suggest:
+                _print_suggestions(prepared.spec)
+            raise typer.Exit(error.exit_status) from None
+        if output:
+            beamformer.save(output)
+        used = beamformer.spec or given
+        for sentence in inputs.choices(given, used) + inputs.doubts_of_aim(given, [used]):
+            print_note(sentence)
+        if print_spec:
+            print(used.as_toml(with_defaults=True), end="")
+        else:
+            print_verdict(beamformer, given, as_json=as_json)
     if output:
         print_note(f"Saved {output}")
 

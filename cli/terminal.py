@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any, Literal
 
 from firbeam.cli.characters import encodable, printable
+from firbeam.cli.progress import shown
 
 _SIDES: dict[str, Literal["left", "right"]] = {"l": "left", "r": "right"}
 
@@ -50,7 +51,9 @@ def library_notes() -> Iterator[None]:
 
 def _to_stderr(text: str) -> None:
     """One line, and the indented lines of a list below it."""
-    print("\n  ".join(map(printable, text.split("\n  "))), file=sys.stderr, flush=True)
+    # In one write, so that no line of progress lands inside it.
+    sys.stderr.write("\n  ".join(map(printable, text.split("\n  "))) + "\n")
+    sys.stderr.flush()
 
 
 def print_note(text: str) -> None:
@@ -108,36 +111,23 @@ def print_table(
 
 @contextmanager
 def spinner(text: str) -> Iterator[Callable[[str], None]]:
-    """Show that work goes on, on a terminal only. Yields a function that sets the detail."""
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    """Show that work goes on. Yields a function that sets the detail."""
+    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     is_unicode = (sys.stderr.encoding or "").lower().startswith("utf")
     dots = SpinnerColumn("dots" if is_unicode else "line")
     columns = dots, TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, **_on_stderr()) as display:
-        task = display.add_task(text)
-        yield lambda detail: display.update(task, description=printable(f"{text}: {detail}"))
+    with shown(text, *columns) as update:
+        yield lambda detail: update(description=printable(f"{text}: {detail}"))
     _notes.show()
 
 
 @contextmanager
 def progress_bar(text: str) -> Iterator[Callable[[int, int], None]]:
-    """Show a bar, on a terminal only. Yields a function that takes `done` and `total`."""
-    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+    """Show how far work has come. Yields a function that takes `done` and `total`."""
+    from rich.progress import BarColumn, TextColumn, TimeRemainingColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    with Progress(*columns, **_on_stderr()) as display:
-        task = display.add_task(text, total=None)
+    with shown(text, *columns) as update:
         _notes.is_holding = False  # a pipe may never end
-        yield lambda done, total: display.update(task, completed=done, total=total)
-
-
-def _on_stderr() -> dict[str, Any]:
-    from rich.console import Console
-
-    return {
-        "console": Console(stderr=True, quiet=not sys.stderr.isatty()),
-        "transient": True,
-        "redirect_stdout": False,
-        "disable": not sys.stderr.isatty(),
-    }
+        yield lambda done, total: update(completed=done, total=total)

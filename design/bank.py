@@ -15,8 +15,10 @@ from firbeam.core.errors import InputError, UnmetSpecError, warn
 from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
+from firbeam.core.time_limit import TimeIsUp, time_limit
 from firbeam.design.depths import at_depth, stated_db
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
+from firbeam.design.drafts import drafts, warn_of_stop
 from firbeam.design.lengths import default_taps
 from firbeam.design.preparation import complete
 from firbeam.design.problem.symmetry import mic_order
@@ -34,6 +36,7 @@ def design_bank(
     *,
     baseline: str | None = None,
     progress: Progress | None = None,
+    max_seconds: float | None = None,
 ) -> list[Beamformer]:
     """Turn a spec's beam, with its passbands and stopbands, to each direction, and design it.
 
@@ -49,6 +52,8 @@ def design_bank(
         The name of a rival method to use instead.
     progress
         Called with a line of text as the work goes on.
+    max_seconds
+        As in `design`, for the whole bank.
 
     Returns
     -------
@@ -68,23 +73,33 @@ def design_bank(
     [0.0, 120.0, 240.0]
     """
     progress, specs = progress or (lambda _: None), []
-    for azimuth_deg in _checked_looks(spec, looks_deg):
-        with _looking_at(azimuth_deg):
-            specs.append(complete(turned(spec, azimuth_deg)))
-    with one_blas_thread():
+    with time_limit(max_seconds), one_blas_thread():
+        for azimuth_deg in _checked_looks(spec, looks_deg):
+            with _looking_at(azimuth_deg):
+                specs.append(complete(turned(spec, azimuth_deg)))
         if baseline:
             taps = max(each.taps or default_taps(each) for each in specs)
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]
-        progress("choosing the taps")
-        taps = max(with_taps_chosen(each).length for each in _distinct(specs))
-        specs = [each.replace(taps=taps) for each in specs]
-        beams: list[Beamformer] = []
-        for each in specs:
-            progress(f"beam {len(beams) + 1} of {len(specs)}")
-            with _looking_at(each.beam.look_azimuth_deg):
-                beams.append(_by_symmetry(each, specs, beams) or design_to_the_end(each))
+        beams = drafts(specs, lambda short: _designed(short, progress, search=False))
+        try:
+            progress("choosing the taps")
+            taps = max(with_taps_chosen(each).length for each in _distinct(specs))
+            beams = _designed([each.replace(taps=taps) for each in specs], progress)
+        except TimeIsUp as stop:
+            if not beams:
+                raise
+            warn_of_stop(stop, is_draft=True)
         beams = _at_one_level(beams)
         _warn_if_unlike(beams)
+    return beams
+
+
+def _designed(specs: list[Spec], progress: Progress, *, search: bool = True) -> list[Beamformer]:
+    beams: list[Beamformer] = []
+    for each in specs:
+        progress(f"beam {len(beams) + 1} of {len(specs)}")
+        with _looking_at(each.beam.look_azimuth_deg):
+            beams.append(_by_symmetry(each, specs, beams) or design_to_the_end(each, search=search))
     return beams
 
 

@@ -10,10 +10,13 @@ from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import UnmetSpecError, warn
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
+from firbeam.core.time_limit import time_limit
 from firbeam.design import phase_search
+from firbeam.design.defaults import loosened, warn_of_loosening
 from firbeam.design.depths import deepened, deepest, warn_if_shallow
 from firbeam.design.diagnose import explain
 from firbeam.design.diagnose.bounds import Conflict
+from firbeam.design.drafts import drafts, warn_of_stop
 from firbeam.design.lengths import Trial, fewest_taps
 from firbeam.design.preparation import Prepared, prepare
 from firbeam.design.problem.basis import Basis
@@ -22,7 +25,7 @@ from firbeam.design.problem.least_noise import objective_for
 from firbeam.design.problem.objectives import LeastError
 from firbeam.design.rivals.self_check import self_checked
 from firbeam.design.solve.clarabel_solver import SolverError
-from firbeam.design.solve.exchange import Iterate, best_of, iterates
+from firbeam.design.solve.exchange import Iterate, best_of, is_quick_to_confirm, iterates
 from firbeam.design.solve.flat_delay import flatten
 from firbeam.design.solve.workload import sized_basis, status
 
@@ -33,7 +36,9 @@ _POOR_RIPPLE_DB = 4
 _HOPELESS_SLACK_DB = 0.1  # more points can only add to it
 
 
-def design(spec: Spec, *, progress: Progress | None = None) -> Beamformer:
+def design(
+    spec: Spec, *, progress: Progress | None = None, max_seconds: float | None = None
+) -> Beamformer:
     """The best filters that meet every limit of a spec, checked on a dense grid.
 
     Parameters
@@ -42,6 +47,8 @@ def design(spec: Spec, *, progress: Progress | None = None) -> Beamformer:
         With recordings, the beam is learned from them.
     progress : callable, optional
         Called with a line of text after each round.
+    max_seconds : float, optional
+        Stop after so long by the clock, as Ctrl-C would. The final check comes on top.
 
     Returns
     -------
@@ -53,28 +60,33 @@ def design(spec: Spec, *, progress: Progress | None = None) -> Beamformer:
     ------
     UnmetSpecError
         With the cause, if no design can meet the limits or none was found.
+    TimeoutError
+        If no design had met them within `max_seconds`. It is a `FirbeamError` too.
 
     Examples
     --------
     >>> firbeam.design(firbeam.preset("speech"))
     <Beamformer: 7 mics x 32 taps at 8000 Hz, looking at 90 deg>
     """
-    return design_prepared(prepare(spec), progress)
+    with time_limit(max_seconds):
+        return design_prepared(prepare(spec), progress)
 
 
 def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Beamformer:
     progress = progress or (lambda _: None)
-    attempt = None
+    attempt, in_hand = None, []
     try:
         with one_blas_thread():
+            in_hand = drafts([prepared.spec], lambda s: [design_to_the_end(s[0], search=False)])
             attempt = _Attempt(prepared.spec, progress)
             for number, iterate in enumerate(attempt.rounds(), 1):
                 progress(status(attempt.spec, number, iterate))
-    except KeyboardInterrupt:
-        if attempt is None or not attempt.has_passed:
+    except KeyboardInterrupt as stop:
+        attempt = attempt if attempt and attempt.has_passed else None
+        if not (attempt or in_hand):
             raise
-        warn("Interrupted: keeping the best design so far.")
-    beamformer, held_back = attempt.checked(), prepared.held_back
+        warn_of_stop(stop, is_draft=not attempt)
+    beamformer, held_back = attempt.checked() if attempt else in_hand[0], prepared.held_back
     return self_checked(beamformer, held_back, design_to_the_end) if held_back else beamformer
 
 
@@ -130,10 +142,13 @@ class _Attempt:
         yield from self._with_plain_delay(basis, fast=True)
         if self._may_search and not self._meets_limits():
             self._diagnose()
+            yield from self._with_looser_defaults()
+            if self._meets_limits():
+                return
             if not explain.is_origin_too_far(self.spec):
                 yield from self._searched()
-            if self._gave_up_early and not (self._conflict or self._meets_limits()):
-                # A refusal never rests on the fast path alone.
+            is_open = self._gave_up_early and not (self._conflict or self._meets_limits())
+            if is_open and is_quick_to_confirm(basis):
                 yield from self._with_plain_delay(basis, fast=False)
 
     def checked(self) -> Beamformer:
@@ -158,10 +173,22 @@ class _Attempt:
     def _with_plain_delay(self, basis: Basis, *, fast: bool) -> Iterator[Iterate]:
         spec = self.spec
         found = iterates(basis, limits(spec), objective_for(basis), fast=fast)
-        yield from self._kept(self._until_conflict(found))
+        yield from self._kept(self._until_conflict(found, is_quick_to_confirm(basis)))
         if spec.minimize == "group-delay" and self._best and self._best.meets_limits:
             plain, self._best = self._best, None
             yield from self._kept(_flattened(basis, plain))
+
+    def _with_looser_defaults(self) -> Iterator[Iterate]:
+        if not self._best or self.has_passed:
+            return
+        asked = self._asked.replace(taps=self.spec.taps)
+        for looser in loosened(asked, self._best.solution.slack_db):
+            with suppress(SolverError):
+                yield from (attempt := _Attempt(looser, search=False)).rounds()
+                if attempt._meets_limits():
+                    warn_of_loosening(asked, looser)
+                    self.spec, self._best = attempt.spec, attempt._best
+                    return
 
     def _meets_limits(self) -> bool:
         return bool(self._best and self._best.meets_limits and self.has_passed)
@@ -171,15 +198,18 @@ class _Attempt:
             self._best = best_of([self._best, iterate] if self._best else [iterate])
             yield iterate
 
-    def _until_conflict(self, found: Iterable[Iterate]) -> Iterator[Iterate]:
+    def _until_conflict(self, found: Iterable[Iterate], is_quick: bool) -> Iterator[Iterate]:
         """Stop at the first sign of trouble, if no number of taps would get past it."""
+        hopeless_db = _HOPELESS_SLACK_DB
         for iterate in found:
             yield iterate
             if iterate.solution.slack_db > 2 * SLACK_DB:
                 self._diagnose()
-                self._gave_up_early = iterate.solution.slack_db > _HOPELESS_SLACK_DB
+                self._gave_up_early = iterate.solution.slack_db > hopeless_db
                 if self._conflict or self._gave_up_early:
                     return
+                if not is_quick:  # the next round has no margins, so its slack is a true miss
+                    hopeless_db = 0
 
     def _diagnose(self) -> None:
         if self._may_search and not self._is_diagnosed:

@@ -13,6 +13,8 @@ from hypothesis import settings
 
 # The suite runs on two workers; more BLAS threads than cores only slows it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Lines of progress would make stderr depend on how busy the machine is.
+os.environ["FIRBEAM_PROGRESS"] = "0"
 
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 if threading.current_thread() is threading.main_thread():

@@ -11,6 +11,7 @@ from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.peaks import Grid, Points, crowded_at_edges, lobe_peaks, peaks
 from firbeam.core.analysis.regions import Region
 from firbeam.core.spec import Spec
+from firbeam.core.time_limit import check_time
 from firbeam.design.problem.basis import is_bounded_everywhere
 from firbeam.design.problem.constraints import Constraint
 from firbeam.design.problem.program import Solution
@@ -84,6 +85,7 @@ class Sample:
 
     def update(self, found: Solution, above_db: float, *, prune: bool) -> float:
         """Add the peaks where a solution's excess is above a level, and return the highest."""
+        check_time()
         excess = partial(self.constraint.excess_db, found)
         found_peaks = [peaks(excess, grid, above_db) for grid in self._dense]
         new = [points for points, _ in found_peaks]

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from firbeam.core.errors import FirbeamError
+from firbeam.core.time_limit import check_time, seconds_left
 
 _USUAL = {
     # Finer tolerances only push the free part of a solution out to its limits, which costs rounds.
@@ -47,12 +48,15 @@ def minimize(
     Clarabel often stops with a complaint close to a good point, so its status is not consulted:
     callers judge the answer itself. A problem that `is_large` is factored in dense blocks.
     """
+    check_time()
     problem = cp.Problem(cp.Minimize(cost), constraints)
     data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts={})
     factoring = {"direct_solve_method": "faer" if is_large else "qdldl"}
     for settings in (_USUAL, _CAUTIOUS):
-        solve = partial(chain.solve_via_data, problem, data, solver_opts=settings | factoring)
+        options = settings | factoring | {"time_limit": max(seconds_left(), 0)}
+        solve = partial(chain.solve_via_data, problem, data, solver_opts=options)
         raw = _interruptibly(solve) if is_large else solve()
+        check_time()  # an answer that was cut short is never used
         gap = abs(raw.obj_val - raw.obj_val_dual) / max(1, abs(raw.obj_val))
         if np.max([raw.r_prim, raw.r_dual, gap]) < _USABLE:
             fields = {name: getattr(raw, name) for name in _RESULT_FIELDS}
@@ -73,5 +77,5 @@ def _interruptibly(work: Callable[[], Any]) -> Any:
 
     Thread(target=run, daemon=True).start()
     while not wait([outcome], 0.2).done:  # on Windows, Ctrl-C cannot end a wait with no timeout
-        pass
+        check_time()
     return outcome.result()

@@ -13,6 +13,7 @@ import numpy as np
 
 from firbeam.core.analysis.peaks import Points
 from firbeam.core.errors import warn
+from firbeam.core.time_limit import check_time
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import Constraint, PassbandBound
 from firbeam.design.problem.objectives import LeastError, Objective
@@ -28,7 +29,7 @@ CLOSE_ENOUGH_DB = 0.002  # for a spec that leaves no room for margins
 _PRUNING_ROUNDS = 12  # after these, points only pile up, so the loop cannot cycle
 _NO_SLACK_DB = 1e-4
 SMALL_UNKNOWNS = 150  # up to here, Clarabel finds the least error about as fast
-_SLOW_FOR_CLARABEL = 1500  # unknowns
+_QUICK_FOR_CLARABEL = 300  # unknowns; with 1,000, a round near a limit can take it minutes
 
 _log = logging.getLogger(__name__)
 
@@ -57,6 +58,11 @@ def best_of(found: Iterable[Iterate]) -> Iterate:
     return min(found, key=lambda iterate: iterate.rank)
 
 
+def is_quick_to_confirm(basis: Basis) -> bool:
+    """Whether Clarabel can give a second opinion on a miss in seconds."""
+    return basis.size <= _QUICK_FOR_CLARABEL
+
+
 def iterates(
     basis: Basis,
     limits: list[Constraint],
@@ -69,9 +75,10 @@ def iterates(
 ) -> Iterator[Iterate]:
     """Each round's result. A convex problem ends when it settles; the caller ends any other.
 
-    If the fast path cannot meet the limits, Clarabel takes over for the last rounds. A search that
-    draws no verdict from a miss can save that time with `confirm=False`. Without `fast`, Clarabel
-    solves every round. A solution that `is_hopeless` ends the rounds before it is searched.
+    If the fast path cannot meet the limits, Clarabel takes over for the last rounds of a small
+    design. A search that draws no verdict from a miss can save that time with `confirm=False`.
+    Without `fast`, Clarabel solves every round. A solution that `is_hopeless` ends the rounds
+    before it is searched.
     """
     hz = seed_frequencies(basis.spec, limits)
     samples = [
@@ -81,6 +88,7 @@ def iterates(
     errors = [Sample(error, hz, basis.mixing, seeded=True) for error in objective.errors]
     rounds = _Rounds(basis, samples, errors, objective)
     is_fast = fast and (basis.size > SMALL_UNKNOWNS or basis.spec.minimize != "error")
+    confirm = confirm and is_quick_to_confirm(basis)
     with_margins, around, is_confirming = True, start, False
     for number in range(MAX_ROUNDS):
         try:
@@ -128,6 +136,7 @@ class _Rounds:
         self._warm_start: WarmStart | None = None
 
     def solve(self, around: Solution | None, *, with_margins: bool, is_fast: bool) -> Solution:
+        check_time()
         points = {sample: at for sample in self._samples if len(at := sample.points)}
         weights = self._basis.mixing.shape[1]
         heights = {each: weights if each.constraint.needs_all_weights else 2 for each in points}
@@ -143,7 +152,7 @@ class _Rounds:
                 is_alike = not around and (found.slack_db < _NO_SLACK_DB or not with_margins)
                 self._warm_start = program.warm_start if is_alike else None
                 return found
-        if self._basis.size > _SLOW_FOR_CLARABEL:
+        if self._basis.size > 3 * _QUICK_FOR_CLARABEL:
             warn(
                 "The fast solver could not settle this spec alone. The general one takes over, "
                 f"and with {self._basis.size} unknowns may need minutes or more for each round."

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from firbeam.core.aliases import Floats
+from firbeam.core.time_limit import check_time
 from firbeam.design.solve.cones import Cones, Scaling
 
 _MAX_ITERATIONS = 70
@@ -79,6 +80,7 @@ def solve(program: ConeProgram, start: WarmStart | None = None) -> tuple[Floats,
 def _descend(program: ConeProgram, state: _State) -> tuple[Floats, WarmStart | None]:
     best, warm_start = state, None
     for _ in range(_MAX_ITERATIONS):
+        check_time()
         try:
             with np.errstate(divide="raise", invalid="raise", over="raise"):
                 state = _advance(program, state)

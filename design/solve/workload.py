@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
+from firbeam.core.time_limit import check_time
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import limits
 from firbeam.design.problem.sampling import search_grid, seed_frequencies, seed_grids
@@ -28,6 +29,7 @@ def check_size(spec: Spec) -> None:
 
 def sized_basis(spec: Spec, gram_floor: float = 1e-4) -> Basis:
     """A spec's basis, with a warning if it will be slow."""
+    check_time()
     basis = Basis(spec, gram_floor)
     work = _Work.of(basis)
     if _seconds(basis, work) > _SLOW_S:

@@ -16,6 +16,7 @@ from firbeam.core.dsp.stft import FRAME_S
 from firbeam.core.dsp.windows import tukey
 from firbeam.core.errors import InputError, warn
 from firbeam.core.spec import Spec
+from firbeam.core.time_limit import check_time
 from firbeam.measured.learning.covariances import FOLDS, Covariances, summed_up
 from firbeam.measured.learning.estimates import noise_correlations, talker_filters, talker_response
 from firbeam.measured.learning.held_back import HeldBack
@@ -131,6 +132,7 @@ class _Estimator:
 
     def _tried(self, *spans: int) -> BandGain:
         """On each fold in turn, when it is learned from the others."""
+        check_time()
         hz, beams = self.heard.hz, []
         for fold in range(FOLDS):
             found = self.learned(sorted({*range(FOLDS)} - {fold}), *spans)

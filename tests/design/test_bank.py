@@ -84,7 +84,9 @@ def test_the_worst_loss_is_between_neighbours_also_across_zero(uneven):
 
 def test_a_symmetric_array_is_designed_once_and_loses_nothing_by_it(monkeypatch):
     calls, solve, spec = [], banks.design_to_the_end, lopsided_spec(SQUARE_M)
-    monkeypatch.setattr(banks, "design_to_the_end", lambda each: calls.append(each) or solve(each))
+    monkeypatch.setattr(
+        banks, "design_to_the_end", lambda each, **_: calls.append(each) or solve(each)
+    )
     beams = design_bank(spec, [10, 100, 190, 280])
     assert len(calls) == 1
     around = np.arange(0, 360, 15)
