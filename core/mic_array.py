@@ -11,7 +11,6 @@ from pydantic import Field, model_validator
 from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.errors import InputError, notes, warn
 from firbeam.core.files.geometry import read_geometry
-from firbeam.core.files.geometry.geometry import triples
 from firbeam.core.files.schema import Count, Model, in_file, nearest
 from firbeam.core.files.text import read_toml
 from firbeam.core.sizes import SPEECH_WAVELENGTH_M, check_size, gaps_m
@@ -197,7 +196,7 @@ class Array:
 
     @classmethod
     def load(cls, path: FilePath, *, wavelength_m: float = SPEECH_WAVELENGTH_M) -> Self:
-        """Read positions from a table, JSON, or a file of Acoular, Android, ODAS or PulseAudio.
+        """Read positions from a table, or from JSON, XML, YAML or another program's config.
 
         The "firbeam" logger is told how the file was read, and an ambiguous one gives a warning.
 
@@ -317,7 +316,7 @@ def _refuse_flat_list(positions: Floats) -> None:
     values = positions.ravel().tolist()
     if positions.shape[1] > 1 or len(values) % 3 or len(values) < 6:
         return
-    points = triples(values)
+    points = positions.reshape(-1, 3).tolist()
     if len(set(values)) < len(values) and len(set(map(tuple, points))) == len(points):
         nested = ", ".join(f"[{x:g}, {y:g}, {z:g}]" for x, y, z in points[:4])
         raise InputError(

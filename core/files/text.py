@@ -4,7 +4,8 @@ import codecs
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,18 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A no-break space, or a string or a comment, in which one is kept.
+_TOML_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*)|\xa0""")
+_RECORD = re.compile(
+    r'(?:#.*|(?:(?<![^\n,;\t|]) ?"(?:[^"]|"")*+"(?= *+(?:[\n,;\t|]|\Z))|[^"\n ]++|.)*+)(?:\n|\Z)'
+)
 
 
-def read_text(path: FilePath, *, max_mb: int = MAX_TEXT_MB) -> str:
-    """A file's text in any common encoding, with plain newlines and spaces."""
+def read_text(path: FilePath, *, max_mb: int = MAX_TEXT_MB, has_names: bool = False) -> str:
+    """A file's text in any common encoding, with plain newlines.
+
+    No-break spaces become plain too, unless it `has_names` of files, which may hold them.
+    """
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_mb * 2**20 + 1)
@@ -39,7 +48,8 @@ def read_text(path: FilePath, *, max_mb: int = MAX_TEXT_MB) -> str:
         raise InputError(f"{path} is not a text file. Is it the right file?")
     if not text.strip():
         raise InputError(f"{path} is empty. Is it the right file?")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text if has_names else text.replace("\xa0", " ")
     return re.sub(r"(?m)^```\w*$", "", text)  # the fence that comes with a copy from Markdown
 
 
@@ -57,9 +67,26 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def records(text: str) -> Iterator[tuple[int, str]]:
+    """The rows of a table, each with its line's number. A line break within quotes is a space."""
+    number = 1
+    for match in _RECORD.finditer(text):
+        yield number, match[0].removesuffix("\n").replace("\n", " ")
+        number += match[0].count("\n")
+
+
+def beside(path: FilePath, name: FilePath) -> Path:
+    """The file that `path` names. A no-break space stands for a plain one if only that exists."""
+    given, plain = (Path(path).parent / each for each in (name, str(name).replace("\xa0", " ")))
+    with suppress(OSError):
+        return plain if given != plain and plain.exists() and not given.exists() else given
+    return given
+
+
 def read_toml(path: FilePath) -> dict[str, Any]:
     """A TOML file's tables, with keys in lower case."""
-    tables: dict[str, Any] = _parse(path, read_text(path), tomllib.loads, "TOML")
+    text = _TOML_SPACE.sub(lambda match: match[1] or " ", read_text(path, has_names=True))
+    tables: dict[str, Any] = parse(path, text, tomllib.loads, "TOML")
     return tables
 
 
@@ -74,17 +101,19 @@ def parse_json(name: FilePath, text: str) -> Any:
     """Any JSON value, with keys in lower case. Errors speak of `name`."""
 
     def loads(text: str) -> Any:
-        return json.loads(text, object_pairs_hook=lambda pairs: _table(name, pairs))
+        return json.loads(text, object_pairs_hook=lambda pairs: keyed(name, pairs))
 
-    return _parse(name, text, loads, "JSON")
+    return parse(name, text, loads, "JSON")
 
 
-def _parse(path: FilePath, text: str, loads: Callable[[str], Any], kind: str) -> Any:
+def parse(path: FilePath, text: str, loads: Callable[[str], Any], kind: str) -> Any:
+    """What `loads` makes of the text, with keys in lower case. It fails with a `ValueError`."""
+
     def tidy(value: Any, depth: int) -> Any:
         if depth > MAX_NESTING:
             raise RecursionError
         if isinstance(value, dict):
-            return _table(path, ((key, tidy(item, depth + 1)) for key, item in value.items()))
+            return keyed(path, ((key, tidy(item, depth + 1)) for key, item in value.items()))
         return [tidy(item, depth + 1) for item in value] if isinstance(value, list) else value
 
     try:
@@ -101,7 +130,8 @@ def _parse(path: FilePath, text: str, loads: Callable[[str], Any], kind: str) ->
         raise InputError(f"{path} is not valid {kind}: {error}. {fix}") from None
 
 
-def _table(path: FilePath, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+def keyed(path: FilePath, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    """A table with keys in lower case, each given once."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if (name := key.strip().lower()) in table:

@@ -61,6 +61,11 @@ GEOMETRIES = [
     '<?xml version="1.0"?><a unit="m"><!-- b -->'
     '<pos x="0" y="0" z="0"/><pos x=".1" y="0" z="0"/></a>',
     '<a><microphone geometric_location="0.02 0.005 0.008"/></a>',
+    '<a><m><id>1</id><position x="0" y="0.1"/></m><m><position><x>0</x></position></m></a>',
+    "unit: cm\nm0: {id: 0, x: -2, y: 0}\nm1:\n  x: 2 # right\n  y: &a 0\nspeaker: [1, 2]\n",
+    "mics:\n- - 0\n  - 0.04\n- [0.02, 0]\n",
+    'modules = [ { name = a args = { "mic-geometry": [ [ -0.02 0 0 ] [ 0.02 0 0 ] ] } } ]',
+    'name,"x\n(mm)","y ""up"""\n"left\nmic",-20,0\n',
 ]
 SPEC = """
 [array]

@@ -1,8 +1,8 @@
 """What a geometry file held, and the numbers that every form is made of."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,9 +19,12 @@ class Geometry:
 
     positions_m: list[list[float]]
     layout: str  # such as "one a row"
-    unit: str | None = None  # as the file or its format states it
+    unit: str | None = None  # as the file states it
     doubts: tuple[str, ...] = ()  # other readings that the file allows
     stream: dict[str, Any] | None = None
+
+    def doubting(self, *doubts: str) -> Self:
+        return replace(self, doubts=self.doubts + doubts)
 
     def __str__(self) -> str:
         mics = len(self.positions_m)
@@ -45,44 +48,3 @@ def number(cell: str, place: str) -> float:
             "a table with other columns needs a header that names x, y and z."
         )
     return value
-
-
-def triples(values: list[float]) -> list[list[float]]:
-    """From x, y, z, x, y, z and so on."""
-    return [values[start : start + 3] for start in range(0, len(values), 3)]
-
-
-def unlabelled(rows: list[list[float]]) -> Geometry:
-    """Which way a table of bare numbers runs, as far as its shape and its zeros show."""
-    if len(rows) == 1:
-        return _one_row(rows[0])
-    table, cure = np.array(rows), "start the rows with x, y and z"
-    if table.shape[1] > 3:
-        if len(rows) > 3:
-            raise InputError(
-                f"the rows have {table.shape[1]} numbers. Add a header that names x, y and z."
-            )
-        doubt = f"It was read as one mic a column. If that is right, {cure}; if not, add a header."
-        return Geometry(table.T.tolist(), "one a column", doubts=(doubt,))
-    has_height = table.shape[1] == 3 and table[:, 2].any()
-    if has_height and (len(rows) == 2 or (len(rows) == 3 and not table[2].any())):
-        doubt = (
-            f"It was read as {len(rows)} mics in space, one a row. If it is 3 mics in a plane, "
-            f"one a column, {cure}; if not, add the header x, y, z."
-        )
-        return Geometry(rows, "one a row", doubts=(doubt,))
-    return Geometry(rows, "one a row")
-
-
-def _one_row(values: list[float]) -> Geometry:
-    cure = "give one mic a row, under the header x, y, z"
-    if len(values) <= 3:
-        doubt = f"It was read as one mic. If these are {len(values)} mics in a line, {cure}."
-        return Geometry([values], "one a row", doubts=(doubt,) * (len(values) > 1))
-    if len(values) % 3 == 0 and len(set(values)) < len(values):
-        return Geometry(triples(values), "a list of x, y, z, x, y, z")
-    if len(set(np.sign(np.diff(values)))) == 1:
-        return Geometry([[value] for value in values], "a list of x alone")
-    raise InputError(
-        f"one row of {len(values)} numbers can be read in several ways. Please {cure}."
-    )

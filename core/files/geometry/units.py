@@ -1,4 +1,8 @@
-"""The unit of length that a geometry file states, wherever it does so."""
+"""The unit of length that a geometry file states, wherever it does so.
+
+Headings come first. Then comes a statement, which says nothing else: "unit: cm". Last comes
+prose, which may be about anything: "original drawing in cm".
+"""
 
 import re
 from collections.abc import Iterable
@@ -6,8 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from firbeam.core.aliases import Floats
 from firbeam.core.errors import InputError
 from firbeam.core.files.geometry.geometry import Geometry
+from firbeam.core.sizes import LEAST_EXTENT_M, may_be_metres
 
 METRES_PER = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001}
 
@@ -16,18 +22,20 @@ _SPELLINGS = {
     "metres": rf"m|{_METRE}",
     "centimetres": rf"cms?|[cz]ent[ií]{_METRE}|\b\u0441\u043c\b|厘米|センチ|㎝",
     "millimetres": rf"mms?|mill?[ií]{_METRE}|\b\u043c\u043c\b|毫米|ミリ|㎜",
-    "another unit": rf"in|inch|inches|zoll|ft|foot|feet|mils?|[dkuµμ]m|microns?"
+    "another unit": rf"in(?=\s*+([)\]]|$))|inch|inches|zoll|ft|foot|feet|mils?|[dkuµμ]m|microns?"
     rf"|(?:deci|kilo|micro){_METRE}|wavelengths?|lambda",
 }
 _UNIT = re.compile(rf"(?<![a-zà-ÿ])(?:{'|'.join(_SPELLINGS.values())})(?![a-zà-ÿ\d])")
 _DATE_OR_TIME = re.compile(r"(dd|yy|hh|tt|jj)[-/.:]mm|mm[-/.:](dd|yy|ss)")
-_AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?)[ -]?$")
-_INTRODUCTION = re.compile(r"(\b(in|en|are|is|units?|einheit|unité|[xyz])|[(\[:=/,]|\s-\s|^)\W*$")
 _SCALE = re.compile(
-    r"\b(scaled?|factor|multipl\w+|divided?|units? of|tenths|hundredths)\b\W*(by\W*)?(\d|of\b)"
+    r"\b(scaled?|factor|multipl\w+|divided?|units? of|tenths|hundredths)\b\W*+(by\W*+)?(\d|of\b)"
     r"|\bunits?\W{1,4}\d|\bin\s(0[.,]0*1|1/10+)\s?[cm]?m\b|\b1e-\d\s?m\b"
 )
-_CONTEXT = 24  # characters before a unit that may introduce it
+_FILLING = re.compile(
+    r"all|are|is|in|en|of|the|and|given|[xyz]+|(unit|unité|value|pos|position|coord|coordinate|mic"
+    r"|microphone|dimension|length|distance|measurement|number|column)s?|array|geometry|einheit"
+    r"|maße|werte|alle|单位|単位"
+)
 
 
 def unit_named(text: str) -> str | None:
@@ -37,49 +45,55 @@ def unit_named(text: str) -> str | None:
 
 
 def in_stated_unit(geometry: Geometry, remarks: Iterable[str]) -> Geometry:
-    """Scale bare numbers by the unit that the file's words state, or hold them to its own."""
-    if not geometry.positions_m:
-        return geometry
-    stated = {geometry.unit: "its headings or its format"} if geometry.unit else {}
-    unclear = []
-    for remark in remarks:
-        words, quoted = _DATE_OR_TIME.sub("", remark.lower().replace("_", " ")), f"'{remark[:60]}'"
-        if _SCALE.search(words):
-            raise InputError(f"{quoted} seems to scale the numbers. Give them in plain metres.")
-        if re.fullmatch(r"\s*units?\W+\w+", words) and not _UNIT.search(words):
-            stated.setdefault("another unit", quoted)
-        for match in _UNIT.finditer(words):
-            before = words[max(match.start() - _CONTEXT, 0) : match.start()]
-            unit = unit_named(match[0]) or ""
-            if match[0] == "in" and not re.match(r"\s*([)\]]|$)", words[match.end() :]):
-                continue  # the preposition
-            if amount := _AMOUNT.search(before):  # a size, such as "ring of 43 mm"
-                if unit != "metres" and _may_be_in(geometry, amount[1]):
-                    unclear.append(quoted)
-            elif len(match[0]) > 4 or _INTRODUCTION.search(before):
-                stated.setdefault(unit, quoted)
-            elif unit != "metres":
-                unclear.append(quoted)
-    if "another unit" in stated:
-        raise InputError(f"cannot use the unit in {stated['another unit']}. Give m, cm or mm.")
-    if len(stated) > 1:
-        first, second, *_ = (f"{unit} in {where}" for unit, where in stated.items())
-        raise InputError(f"found {first}, but {second}. State one unit.")
-    if unclear and not stated:
-        raise InputError(
-            f"does {unclear[0]} give the unit of the positions? State it, as in 'x (mm)'."
-        )
-    if geometry.unit or not stated:
-        return geometry
-    (unit,) = stated
-    positions_m = [[value * METRES_PER[unit] for value in row] for row in geometry.positions_m]
-    return replace(geometry, positions_m=positions_m, unit=unit)
+    """Scale bare numbers by the unit that the file's words give, and say what stays in doubt."""
+    numbers = np.array(geometry.positions_m)
+    sizes = np.linalg.norm(np.vstack([numbers, numbers - numbers[0]]), axis=1)
+    said = {remark: _units_in(remark, sizes) for remark in dict.fromkeys(remarks)}
+    stated = {unit: remark for remark in said for unit in said[remark] if _is_statement(remark)}
+    units = stated or {unit: remark for remark in said for unit in said[remark]}
+    if geometry.unit:
+        others = [remark[:60] for unit, remark in stated.items() if unit != geometry.unit][:1]
+        return geometry.doubting(*(f"Its headings overrule '{x}'. State one unit." for x in others))
+    if not units.keys() - {"metres"}:
+        return replace(geometry, unit="metres" if stated else None)
+
+    unit = max(units, key=lambda unit: (unit not in METRES_PER, unit != "metres"))
+    remark, scale, extent = units[unit], METRES_PER.get(unit), np.ptp(numbers, axis=0).max()
+    other = f", and {1000 * extent * scale:.4g} mm in {unit}" if scale else ""
+    doubt = (
+        f"Does '{remark.strip()[:60]}' give the unit of the positions? To settle it, add "
+        f"a line such as '# unit: m'. The array is {extent:.4g} m across in metres{other}. It was "
+    )
+    is_stale = scale and extent * scale < LEAST_EXTENT_M  # the numbers have been converted since
+    if may_be_metres(numbers) and (is_stale or not stated):
+        return geometry.doubting(f"{doubt}read in metres.")
+    if not scale or len(units) > 1:
+        raise InputError(f"cannot use the unit in '{remark[:60]}'. State one unit: m, cm or mm.")
+    geometry = replace(geometry, positions_m=(numbers * scale).tolist(), unit=unit)
+    is_clear = any(map(_is_statement, [remark, *re.split(r"[,;(\[]", remark)]))
+    return geometry if is_clear else geometry.doubting(f"{doubt}read in {unit}.")
 
 
-def _may_be_in(geometry: Geometry, amount: str) -> bool:
-    """Whether the bare numbers hold this distance, or would be a large array as metres."""
-    points = np.array(geometry.positions_m, ndmin=2)
-    distances = np.linalg.norm(np.vstack([points, points - points[0]]), axis=1)
-    value = float(amount.replace(",", "."))
-    is_large = np.ptp(points, axis=0).max() >= 1
-    return bool(is_large or (value and np.isclose(distances, value, rtol=0.02).any()))
+def _words(remark: str) -> str:
+    return _DATE_OR_TIME.sub("", remark[:1000].lower().replace("_", " "))
+
+
+def _units_in(remark: str, sizes: Floats) -> list[str]:
+    """That of a size, as in "ring of 43 mm", counts only if the numbers hold that size."""
+    words, units = _words(remark), []
+    is_unknown = re.fullmatch(r"\W*+units?\W+\w+", words) and not _UNIT.search(words)
+    if is_unknown or _SCALE.search(words):
+        return ["another unit"]
+    for match in _UNIT.finditer(words):
+        amount = re.search(r"(\d+([.,]\d+)?)[ -]?$", words[: match.start()][-24:])
+        size = float(amount[1].replace(",", ".")) if amount else None
+        if size is None or (size and (abs(sizes - size) <= 0.02 * size).any()):
+            units.append(unit_named(match[0]) or "")
+    return units
+
+
+def _is_statement(remark: str) -> bool:
+    words = _words(remark)
+    is_bare = all(map(_FILLING.fullmatch, re.findall(r"[^\W\d]+", _UNIT.sub(" ", words))))
+    names_a_unit = _UNIT.search(words) and not re.search(r"\d[ -]?[cm]?m", words)
+    return bool(names_a_unit and (is_bare or re.match(r"\W*+units?\s*+[:=]", words)))

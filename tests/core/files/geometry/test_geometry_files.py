@@ -94,6 +94,27 @@ def load(tmp_path):
         json.dumps({"array": {"positions_mm": (1000 * np.array(POSITIONS_M)).tolist()}}),
         "[" + rows('{{"z": {z}, "id": {n}, "X": {x}, "y": {y}}}', between=",") + "]",
         '{"mics": [' + rows('{{"id": {n}, "pos_cm": [{x}, {y}, {z}]}}', 100, ",") + "]}",
+        'mic,"x\n(mm)","y\n(mm)","z\n(mm)"\n' + rows('"mic\nno. {n}",{x},{y},{z}', 1000),
+        "Rev 2, 2024-05-01\n" + rows("{x} {y} {z}"),
+        "# original drawing in cm\n# unit: m\n" + rows(),
+        "# original drawing in cm\nx (mm),y (mm),z (mm)\n" + MM,
+        "\n".join(f"{axis}: {' '.join(map(str, row))}" for axis, row in sideways().items()),
+        "frame: base\n" + rows("mic{n}: {{id: {n}, x: {x}, y: {y}, z: {z}}}"),
+        "rate: 8000\ncapsules:\n" + rows("  - x: {x}\n    y: {y}\n    z: {z}\n    kind: omni"),
+        "# unit: mm\nmics:\n" + rows("- - {x}\n  - {y}\n  - {z}", 1000),
+        "mics:\n" + rows("  {n}a: [{x}, {y}, {z}]") + "\nspeaker: {x: 1, y: 0, z: 0}",
+        "<r>" + rows('<m><position x="{x}" y="{y}" z="{z}"/><facing x="0" y="1"/></m>') + "</r>",
+        "<r>" + rows("<sensor><x>{x}</x><y>{y}</y><z>{z}</z></sensor>") + "</r>",
+        "<r unit='cm'>" + rows("<position>{x} {y} {z}</position>", 100) + "</r>",
+        'modules = [ { name = a } { args = { "webrtc.mic-geometry": ['
+        + rows("[ {x} {y} {z} ]")
+        + "] } } ]",
+        "mics = [" + rows("({x}, {y}, {z})", between=", ") + "]",
+        '{"unit": "mm", "micCoord": ['
+        + rows('{{"xCoord": {x}, "yCoord": {y}, "zCoord": {z}}}', 1000, ",")
+        + "]}",
+        json.dumps({"mic_positions": POSITIONS_M, "talker": {"positions": [[0, 1], [1, 0]]}}),
+        json.dumps({"mics": POSITIONS_M, "mic_gains": [1] * 4, "source_position": [0, 1, 0]}),
     ],
     ids=lambda text: text[:40],
 )
@@ -105,25 +126,26 @@ def test_every_form_gives_the_same_positions(text, load):
     ("text", "cause"),
     [
         ("n,x,y,z\n" + rows("{n},{x},{y},{z}") + "\nMean,0.1,0.2,0", "line 6, 'Mean', sums up"),
-        ("n,x,y,z\n" + rows("{n},{x},{y},{z}") + "\nYhteensä,0.1,0.2,0", "line 6 is not labelled"),
         (rows("M{n},{x},{y},{z}") + "\nSumme,0.1,0.2,0", "'Summe', sums up"),
-        ("x,y,z,hole (mm)\n" + rows("{x},{y},{z},1"), "the axes do not"),
-        ("In mm\nx (cm),y (cm),z (cm)\n" + CM, "State one unit"),
         ("All in inches\n" + CM, "cannot use the unit in 'All in inches'"),
         ("x (cm),y (cm),z (cm)\nmm,mm,mm\n" + MM, "State one unit"),
-        ("Unit: thou\n" + CM, "cannot use the unit"),
+        ("Unit: thou\n" + MM, "cannot use the unit"),
+        ("In units of 0.1 mm\n" + MM, "cannot use the unit"),
+        ("# unit: cm\n# unit: mm\n" + MM, "State one unit"),
         ('{"order": "yx", "mics": [[0, 0], [0.1, 0]]}', "another order"),
-        ("In units of 0.1 mm\n" + CM, "seems to scale"),
-        ("Taken from the mm drawing\n" + CM, "give the unit of the positions"),
-        ("0.8 cm spacing\n0,0\n0.8,0\n1.6,0", "give the unit of the positions"),
-        ("# z, y\n" + rows(), "names axes, but not one for each column"),
-        ("# y,x,z\nx,y,z\n" + rows(), "name other axes"),
-        ("# along the y axis\n0\n0.04", "names axes"),
         ("radius,angle\n0.04,0\n0.04,0.5", "angles or radii"),
         ("0.1,0.3,0.2,0.5", "several ways"),
-        ('<a><microphone device_id="usb"/></a>', "geometric_location of <microphone> 1"),
+        ('<a><mic id="usb"/><mic location="0 0 0.1"/></a>', "entry 1 of 'mic' has no position"),
+        ('<a coordinate="polar"><position x="0.1" y="0.5"/></a>', "not the mics' x, y and z"),
         ("mic_geometry=0,0,0,0.04,0", "has 5 numbers"),
-        ('{"mics": [[0, 0.1]], "speaker_positions": [[0, 1]]}', "both 'mics' and"),
+        (json.dumps({"front": {"mics": POSITIONS_M}, "rear": {"mics": POSITIONS_M}}), "both 'fr"),
+        ("mics = ( { mu = (0, 0, 0); }, { mu = (0.04, 0, 0); );", "brackets do not match"),
+        ("mics = [(0, 0), (0.08/2, 0)]", "list 2: '0.08/2' is not a number"),
+        ("m1: {x: 0, y: 0}\nm1: {x: 0.04, y: 0}", "gives 'm1' twice"),
+        ("m1: &a {x: 0, y: 0}\nm2: *a", "aliases are not expanded"),
+        ("m1: {x: 0, y: 0\nm2: {x: 0.04, y: 0}", "not valid YAML"),
+        ("- {x: 0, y: 0, height: 0.1}\n- {x: 0.04, y: 0, height: 0}", "'height' an axis"),
+        ('{"x": [0, 0.04], "y": 0}', "lists of one length"),
         ('[{"x": 0, "y": 0}, {"x": 25, "y": 0}]', "millimetres"),
         ("0,0\n0.04,0\n0.08,0\n12,0", "from the middle of the array"),
     ],
@@ -142,14 +164,51 @@ def test_a_refusal_names_its_cause(text, cause, load):
         ("0.02 0.01 -0.03 0\n0 0.04 0.01 0", 4, "one mic a column"),
         (rows() + "\n0.0015,0.0035,0.003", 5, "sum of the others"),
         ("0,0\n# 0.04,0\n0.08,0", 2, "Line 2 is a comment"),
-        ("North,East\n0,0\n0.04,0.01\n0,0.03", 3, "taken as x, y, though they are headed"),
-        ("# column 1 is y, column 2 is x\n0,0\n0.04,0.01", 2, "in another order"),
+        ("North,East\n0,0\n0.04,0.01\n0,0.03", 3, "taken as x, y, in spite of 'North,East'"),
+        ("# column 1 is y, column 2 is x\n0,0\n0.04,0.01", 2, "in spite of 'column 1"),
+        ("# y,x,z\nx,y,z\n" + rows(), 4, "taken as x, y, z, in spite of"),
+        ("# along the y axis\n0\n0.04", 2, "taken as x, in spite of"),
+        ("n,x,y,z\n" + rows("{n},{x},{y},{z}") + "\nref,0.1,0.2,0", 5, "line 6 is not labelled"),
+        ("In mm\nx (cm),y (cm),z (cm)\n" + CM, 4, "headings overrule 'In mm'"),
+        ("- mics: [[0, 0], [0.1, 0]]\n- mics: [[0, 0.1], [0.2, 0]]", 4, "from several lists"),
         ("channel,x\n2,0\n1,0.04", 2, "not in rising order"),
     ],
 )
 def test_an_ambiguous_file_says_how_it_was_read(text, mics, doubt, load):
     with pytest.warns(FirbeamWarning, match=doubt):
         assert load(text).mics == mics
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "# copied from the drawing in cm",
+        "Left board (mm)",
+        "# measured with a ruler in inches",
+        "# scale 1:2",
+        "# Unit 7",
+        "# units: mm",  # which would leave the array 0.1 mm across
+    ],
+)
+def test_words_do_not_rescale_numbers_that_are_believable_as_metres(words, load):
+    with pytest.warns(FirbeamWarning, match=r"'# unit: m'.* 0.095 m across.*read in metres"):
+        array = load(f"{words}\n{rows(scale=10)}")
+    np.testing.assert_allclose(array.positions_m, 10 * np.array(POSITIONS_M))
+
+
+def test_prose_gives_the_unit_of_other_numbers_with_both_readings(load):
+    with pytest.warns(FirbeamWarning, match=r"9.5 m across in metres, and 9.5 mm in millimetres"):
+        np.testing.assert_allclose(
+            load("Taken from the mm drawing\n" + MM).positions_m, POSITIONS_M
+        )
+
+
+def test_millimetres_with_no_unit_are_read_once_the_advice_is_taken(load):
+    mics = {"microphone_positions": (1000 * np.array(POSITIONS_M)).tolist()}
+    with pytest.raises(InputError, match=r'millimetres.*"# unit: mm".*"unit": "mm"'):
+        load(json.dumps(mics))
+    for text in (json.dumps(mics | {"unit": "mm"}), "# unit: mm\n" + json.dumps(mics)):
+        np.testing.assert_allclose(load(text).positions_m, POSITIONS_M)
 
 
 def test_a_square_from_its_corner_holds_no_total(load):
