@@ -11,6 +11,7 @@ from firbeam.core.aliases import FilePath, Floats, Range
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_folder, make_folder, whole_file
+from firbeam.core.files.shell import shell_command
 from firbeam.core.mic_array import needs_positions
 
 MAX_BEAMS = 72
@@ -49,11 +50,16 @@ def load_bank(folder: FilePath) -> list[Beamformer]:
 
 def read_bank(folder: FilePath) -> dict[Path, Beamformer]:
     """As `load_bank`, by file."""
-    beams = {path: Beamformer.load(path) for path in design_files(folder)}
+    if len(paths := design_files(folder)) > MAX_BEAMS:
+        raise InputError(
+            f"{folder} holds {len(paths):,} designs, over a bank's limit of {MAX_BEAMS}. "
+            "Move some out of it."
+        )
+    beams = {path: Beamformer.load(path) for path in paths}
     if not beams:
         raise InputError(
             f"There are no designs (*.json) in {folder}. Make some with "
-            f"`firbeam design SPEC --steer 0:360:45 -o {folder}`."
+            f"`firbeam design SPEC --steer 0:360:45 -o {shell_command([str(folder)])}`."
         )
     check_bank(list(beams.values()), [str(path) for path in beams])
     return dict(sorted(beams.items(), key=lambda item: look_deg(item[1])))
@@ -78,6 +84,8 @@ def save_bank(beams: Sequence[Beamformer], folder: FilePath) -> None:
     7
     """
     check_bank(beams)
+    if len(beams) > MAX_BEAMS:
+        raise InputError(f"A bank cannot have {len(beams)} beams. Give 1 to {MAX_BEAMS}.")
     paths = bank_paths(folder, [look_deg(beam) for beam in beams])
     if len(set(paths)) < len(paths):
         raise InputError("Two beams have the same azimuth. Save each under a name of its own.")

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
 from firbeam.core.acoustics.corrected import Corrected
 from firbeam.core.acoustics.model import Acoustics
@@ -17,6 +19,8 @@ from firbeam.core.files.packing import Packed, PackedModel
 from firbeam.core.mic_array import SampleRate
 
 _WHITE_NOISE = 1e-3  # so that no direction of the covariance looks free of noise
+_LONGEST_S = 0.3  # learning gives at most 0.256
+_CHUNK = 2**20
 
 
 class Learned(PackedModel):
@@ -29,6 +33,17 @@ class Learned(PackedModel):
     talker: Packed | None = None  # (lags, mics): impulse responses, less their delays
     talker_delays_us: Packed | None = None  # (mics,)
     noise: Packed | None = None  # (lags, mics, mics): the transform of R*, at unit power
+
+    @model_validator(mode="after")
+    def _is_short(self) -> Self:
+        most = max(round(_LONGEST_S * self.sample_rate_hz), 256)
+        for table in (self.talker, self.noise):
+            if table is not None and table.ndim and len(table) > most:
+                raise ValueError(
+                    f"has {len(table):,} lags, over the limit of {most:,} at its rate. Design "
+                    "again, or restore the file"
+                )
+        return self
 
     def check_fits(self, mics: int) -> None:
         delays = None if self.talker_delays_us is None else self.talker_delays_us.shape
@@ -79,6 +94,7 @@ class Learned(PackedModel):
 
     def _spectrum(self, table: Floats, hz: Floats) -> Complexes:
         cycles = hz / self.sample_rate_hz
-        found = FrequencyResponse(table.reshape(len(table), -1).T).at(cycles)
+        parts = np.array_split(table.reshape(len(table), -1).T, 1 + table.size // _CHUNK)
+        found = np.hstack([FrequencyResponse(part).at(cycles) for part in parts if len(part)])
         found *= unit_phasors(2 * np.pi * (len(table) // 2) * cycles)[:, None]
         return found.reshape(len(hz), *table.shape[1:])

@@ -14,6 +14,7 @@ from firbeam.core.files.packing import Packed, PackedModel
 from firbeam.core.mic_array import SampleRate
 
 MAX_SAMPLES = 2**22
+_LONGEST = 2**16
 _OVERSAMPLING = 8  # of the table of spectra, so that a cubic is exact to about -80 dB
 
 
@@ -28,12 +29,14 @@ class ResponseSet(PackedModel):
     @model_validator(mode="after")
     def _shapes_agree(self) -> Self:
         shape = self.impulses.shape
-        if (
-            len(shape) != 3
-            or self.impulses.size > 2 * MAX_SAMPLES
-            or (self.angles_deg.shape, self.delays_us.shape) != ((shape[0], 2), shape[:2])
-        ):
+        others = self.angles_deg.shape, self.delays_us.shape
+        if len(shape) != 3 or others != ((shape[0], 2), shape[:2]):
             raise ValueError("is damaged. Design again, or restore the file")
+        if self.impulses.size > 2 * MAX_SAMPLES or shape[2] > _LONGEST:
+            raise ValueError(
+                f"is over the limit of {_LONGEST:,} samples in a response and {2 * MAX_SAMPLES:,} "
+                "in all. Design again, or restore the file"
+            )
         return self
 
     @property
@@ -80,7 +83,8 @@ class ResponseSet(PackedModel):
         bins = np.arange(-1, _OVERSAMPLING * samples // 2 + 3)
         table = np.empty((len(bins), *self.delays_us.shape), np.complex64)
         centring = np.exp(2j * np.pi * bins * (samples // 2) / (_OVERSAMPLING * samples))
-        for direction, impulses in enumerate(self.impulses):
-            spectra = np.fft.fft(impulses, _OVERSAMPLING * samples)[:, bins]
-            table[:, direction] = (spectra * centring).T
+        rows, step = self.impulses.reshape(-1, samples), _LONGEST // samples
+        for first in range(0, len(rows), step):
+            spectra = np.fft.fft(rows[first : first + step], _OVERSAMPLING * samples)[:, bins]
+            table.reshape(len(bins), -1)[:, first : first + step] = (spectra * centring).T
         return table

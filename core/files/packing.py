@@ -25,18 +25,29 @@ def _unpack(value: Any) -> Floats:
     if isinstance(value, dict):
         try:
             shape = [int(size) for size in value["shape"]]
-            if not 0 < (count := math.prod(shape)) <= MAX_NUMBERS:
+            if min(shape) < 1:
                 raise ValueError
+            if (count := math.prod(shape)) > MAX_NUMBERS:
+                raise MemoryError
             packed = base64.b64decode(value["float32"])
             data = zlib.decompressobj().decompress(packed, 4 * count + 1)
             planes = np.frombuffer(data, np.uint8).reshape(4, count)
             value = planes.T.copy().view("<f4").reshape(shape)
+        except MemoryError:
+            raise ValueError(
+                f"is over the limit of {MAX_NUMBERS:,} numbers in a table. Design again from fewer "
+                "mics or directions, or restore the file"
+            ) from None
         except (KeyError, TypeError, ValueError, OverflowError, zlib.error):
             raise ValueError("is damaged. Design again, or restore the file") from None
     table = np.asarray(value)
-    if table.dtype.kind not in "iuf" or not table.size or not (np.abs(table) < 1e12).all():
+    if (
+        table.dtype.kind not in "iuf"
+        or not table.size
+        or not -1e12 < table.min() <= table.max() < 1e12
+    ):
         raise ValueError("should be a table of finite numbers. Design again, or restore the file")
-    return table.astype(np.float32).astype(float)
+    return table.astype(np.float32, copy=False).astype(float)
 
 
 # Rounded on the way in as a file will round it, so that a loaded design keeps its figures.

@@ -19,7 +19,7 @@ from firbeam.core.aliases import FilePath
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_output, write_text
 from firbeam.core.files.schema import in_file
-from firbeam.core.files.text import read_toml
+from firbeam.core.files.text import beside, read_toml
 from firbeam.core.mic_array import Array
 from firbeam.core.spec.agreement import check_agreement
 from firbeam.core.spec.tables import (
@@ -67,14 +67,14 @@ class Spec(Wanted):
 
         Each key of `recordings` replaces the file's own, so the file need not have an array.
         """
-        tables, folder = read_toml(path), Path(path).parent
+        tables = read_toml(path)
         if file := geometry_file(path, tables):
             tables["array"]["file"] = str(file)
         with in_file(path):
             if recordings and isinstance(own := tables.setdefault("recordings", {}), dict):
                 own |= recordings
             spec = cls(**tables)
-        return spec._with_files(lambda file: folder / file, but=recordings or ())
+        return spec._with_files(lambda file: beside(path, file), but=recordings or ())
 
     def save(self, path: FilePath) -> None:
         """Write a TOML spec, with the array as positions, and file names relative to it."""
@@ -228,5 +228,5 @@ def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:
     """The file of mic positions that a spec's tables name, if they do."""
     match tables:
         case {"array": {"file": str(name)}}:
-            return Path(spec_path).parent / name
+            return beside(spec_path, name)
     return None

@@ -13,8 +13,14 @@ from firbeam.core.audio.files import open_audio
 from firbeam.core.audio.pcm import Block
 from firbeam.core.errors import InputError, warn
 from firbeam.core.files.schema import in_file
-from firbeam.core.files.text import read_text
-from firbeam.measured.responses.measurement import Measurement, check_size, columns, is_colatitude
+from firbeam.core.files.text import beside, read_text, records
+from firbeam.measured.responses.measurement import (
+    MAX_DIRECTIONS,
+    Measurement,
+    check_size,
+    columns,
+    is_colatitude,
+)
 
 _MAX_MB = 16
 _HEADINGS = {
@@ -74,11 +80,16 @@ def read_listing(path: Path, channels: Sequence[int] | None) -> Measurement:
 
 
 def _rows(path: Path) -> list[_Row]:
-    lines = read_text(path, max_mb=_MAX_MB).split("\n")
+    text = read_text(path, max_mb=_MAX_MB, has_names=True)
+    lines = [(number, line) for number, line in records(text) if line.strip(' \xa0,;\t|"')]
     with in_file(path):
         start, delimiter, places, width = _header(lines)
+        if (count := sum(line[0] != "#" for _, line in lines[start + 1 :])) > MAX_DIRECTIONS:
+            raise InputError(
+                f"lists {count:,} directions, over the limit of {MAX_DIRECTIONS:,}. Keep fewer."
+            )
         rows = []
-        for number, line in enumerate(lines[start + 1 :], start + 2):
+        for number, line in lines[start + 1 :]:
             cells = _cells(line, delimiter)
             if not any(cells) or (line.startswith("#") and not cells[0].lower().endswith(".wav")):
                 continue
@@ -91,15 +102,15 @@ def _rows(path: Path) -> list[_Row]:
             if not name:
                 raise InputError(f"line {number} names no file. Give one, or remove the line.")
             degrees = [_angle(each, number) for each in angles]
-            rows.append(_Row(_found(path.parent, name), degrees[0], sum(degrees[1:])))
+            rows.append(_Row(_found(path, name), degrees[0], sum(degrees[1:])))
         if not rows:
             raise InputError("lists no files. Give one row for each direction.")
     return rows
 
 
-def _header(lines: list[str]) -> tuple[int, str, list[int], int]:
+def _header(lines: list[tuple[int, str]]) -> tuple[int, str, list[int], int]:
     """Its line, its delimiter, the columns of `_HEADINGS` that it has, and its width."""
-    for index, line in enumerate(lines[:50]):
+    for index, (_, line) in enumerate(lines[:50]):
         for delimiter in ",;\t| ":
             cells = _cells(line, delimiter)
             words = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
@@ -124,6 +135,8 @@ def _header(lines: list[str]) -> tuple[int, str, list[int], int]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    # A no-break space beside a delimiter or between columns is a plain one, and in a name is kept.
+    line = re.sub(r"\xa0" if delimiter == " " else r"(?<!\w)\xa0(?=\")", " ", line)
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -138,10 +151,12 @@ def _angle(cell: str, line: int) -> float:
     return degrees
 
 
-def _found(folder: Path, name: str) -> Path:
+def _found(listing: Path, name: str) -> Path:
     """The file, even if it is named as Windows allows: with backslashes, or in another case."""
-    path = folder
+    path = folder = listing.parent
     try:
+        if (named := beside(listing, name)).exists():
+            return named
         for part in Path(name.replace("\\", "/")).parts:
             alike = (
                 []

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 from firbeam.core.audio.channels import counted
 from firbeam.core.errors import warn
+from firbeam.core.files.shell import shell_command
 from firbeam.runtime.chain import Chain, plan_of
 from firbeam.runtime.export.c_tables import CTables
 from firbeam.runtime.export.costs import Cost, stage_costs, total
 from firbeam.runtime.export.job import Exported, Job
-from firbeam.runtime.export.programs import shell_command
 from firbeam.runtime.export.sources import sources_of
 from firbeam.runtime.native.build import FLAGS
 from firbeam.runtime.stages.chain_tables import chain_tables

@@ -13,9 +13,10 @@ from firbeam.core.aliases import Floats
 from firbeam.core.audio.pcm import Encoding, PcmFormat
 from firbeam.core.audio.wav_header import make_header
 from firbeam.core.errors import warn
+from firbeam.core.files.shell import shell_command
 from firbeam.runtime.export.job import Exported, Job
 from firbeam.runtime.export.pipewire import microphone
-from firbeam.runtime.export.programs import ffmpeg_command, shell_command
+from firbeam.runtime.export.programs import ffmpeg_command
 from firbeam.runtime.export.q15 import Q15, in_whole_vectors
 
 _MINIDSP_LEAST_TAPS = 6

@@ -1,13 +1,12 @@
 """The programs that run an export: which version is installed, and how a shell calls them."""
 
-import platform
 import re
-import shlex
 import subprocess
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from firbeam.core.beamformer import Beamformer
+from firbeam.core.files.shell import shell_command
 
 
 def output_of(*command: str) -> str:
@@ -19,13 +18,6 @@ def output_of(*command: str) -> str:
     except (OSError, subprocess.SubprocessError):
         return ""
     return (asked.stderr + asked.stdout).decode(errors="replace")
-
-
-def shell_command(words: Sequence[str]) -> str:
-    """Quoted for this system's shell. In cmd.exe only double quotes protect `|` and `;`."""
-    if platform.system() != "Windows":
-        return shlex.join(words)
-    return " ".join(word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"' for word in words)
 
 
 def wireplumber_version() -> tuple[int, int] | None:

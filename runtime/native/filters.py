@@ -18,7 +18,8 @@ def by_group(rows: Complexes) -> Complexes:
 def triangles(whitener: Complexes, first_bin: int = 0) -> Complexes:
     """The table for `fb_whitened_power`. With W = Q R, |W x| = |R x|, for half the work."""
     rows, columns = np.triu_indices(whitener.shape[-1])
-    entries = np.linalg.qr(whitener).R[:, rows, columns]
+    parts = np.array_split(whitener, 1 + whitener.size // 2**20)  # QR makes three copies
+    entries = np.concatenate([np.linalg.qr(part).R[:, rows, columns] for part in parts])
     return by_group(np.pad(entries, ((first_bin % LANES, 0), (0, 0))))
 
 

@@ -30,6 +30,7 @@ _OVERSUBTRACTION = (0.4, 2.2)  # in a frame that is all talker, and in one that 
 _LOADING = 2.0  # heavy, since in real rooms a mismatched talker costs more than whitening gains
 _MIC_NOISE = 0.003  # −25 dB: what mismatch leaves of any sound, where the array is too small
 _REACH_DEG = 10.0  # nobody stays exactly in the look direction
+_CHUNK = 2**20  # numbers of the noise model that are worked on at once
 
 
 class EstimatorTables(NamedTuple):
@@ -49,18 +50,28 @@ class NoiseEstimator:
     def __init__(
         self, design: Beamformer, running: Beamformer, hz: Floats, bank: Sequence[Beamformer]
     ) -> None:
+        directions = talker_directions(design, bank, _REACH_DEG)
+        self.directions, mics = len(directions), design.mics
+        self._whitener = np.empty((len(hz), mics, mics), complex)
+        self._filters = np.empty((len(hz), 1 + self.directions, mics), complex)
+        self._filters[:, 0] = frame_weights(running, hz).conj()
+        self._beam_per_residual = np.empty(len(hz))
+        step = max(1, _CHUNK // (mics * (mics + self.directions)))
+        for first in range(0, len(hz), step):
+            self._fill(slice(first, first + step), design, hz, directions)
+
+    def _fill(self, bins: slice, design: Beamformer, hz: Floats, directions: Floats) -> None:
+        hz, beam = hz[bins], self._filters[bins, :1]
         noise, model = design.acoustics.noise(hz).astype(complex), design.acoustics.talker
-        white, beam = whitener(noise, _LOADING), frame_weights(running, hz).conj()[:, None]
+        self._whitener[bins] = white = whitener(noise, _LOADING)
         noise = at_unit_power(noise) + _MIC_NOISE * np.eye(design.mics)
 
         def passed(rows: Complexes) -> Floats:
             return np.asarray(np.vecdot(rows, rows @ noise).real.sum(axis=1))
 
         look = matched_filters(model, hz, spec_of(design).look_direction, white)
-        talkers = matched_filters(model, hz, talker_directions(design, bank, _REACH_DEG), white)
-        self._beam_per_residual = passed(beam) / (passed(white) - passed(look))
-        self._whitener, self._filters = white, np.concatenate([beam, talkers], axis=1)
-        self.directions = talkers.shape[1]
+        self._filters[bins, 1:] = matched_filters(model, hz, directions, white)
+        self._beam_per_residual[bins] = passed(beam) / (passed(white) - passed(look))
 
     @property
     def tables(self) -> EstimatorTables:

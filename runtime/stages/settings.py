@@ -28,6 +28,7 @@ _LEVEL_DB = (-60, -6)  # any louder, and the limiter would do all the work
 _MEMORY_S = (0.5, 600)
 _TAIL_MS = (16, 1000)
 _MOST_NUMBERS = 2**23  # beams × bins × mics²; adapting holds about 100 bytes for each
+_MOST_FIXED_NUMBERS = 2**25  # and any other noise model about 40
 
 
 class StageSettings(NamedTuple):
@@ -138,6 +139,13 @@ class StageSettings(NamedTuple):
             raise InputError(
                 f"{counted(learning, 'beam')} of {mics} mics at {rate_hz} Hz would take too much "
                 "memory to adapt or dereverberate. Use fewer, or design for a lower rate."
+            )
+        models = len(designs) if self.depth_db is not None else int(self.follow or self.events)
+        if (numbers := round(models * HOP_S * rate_hz * mics**2)) > _MOST_FIXED_NUMBERS:
+            raise InputError(
+                f"The noise models of {counted(models, 'beam')} of {mics} mics at {rate_hz} Hz "
+                f"would be {numbers:,} numbers, over the limit of {_MOST_FIXED_NUMBERS:,} to "
+                "post-filter, follow or give events. Use fewer, or design for a lower rate."
             )
 
     def _check_echo(self) -> None:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.files.schema import Count, Model, Number, in_file
-from firbeam.core.files.text import read_toml
+from firbeam.core.files.text import beside, read_toml
 from firbeam.core.spec.tables import Tolerance
 from firbeam.core.spec.values import ChannelList, File
 from firbeam.simulations.air import place
@@ -147,13 +147,13 @@ class Scene(Model):
         with in_file(path):
             scene = cls(**tables)
 
-        def beside(source: Source) -> Source:
+        def located(source: Source) -> Source:
             names = source.model_dump(include={"file", "response"}, exclude_none=True)
-            return source.replace(**{key: Path(path).parent / name for key, name in names.items()})
+            return source.replace(**{key: beside(path, name) for key, name in names.items()})
 
-        others = [beside(each) for each in scene.interferer]
-        own = scene.loudspeaker and beside(scene.loudspeaker)
-        return scene.replace(target=beside(scene.target), interferer=others, loudspeaker=own)
+        others = [located(each) for each in scene.interferer]
+        own = scene.loudspeaker and located(scene.loudspeaker)
+        return scene.replace(target=located(scene.target), interferer=others, loudspeaker=own)
 
     @property
     def sources(self) -> tuple[Source, ...]:

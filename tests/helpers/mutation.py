@@ -34,8 +34,9 @@ from firbeam.simulations.rooms.scene import Scene
 MEMORY_BYTES = 3 * 2**30
 HANG_CPU_S = 10
 FORMATS = Path(__file__).parents[1] / "formats"
+MODELS = "learned", "measured"
 WORDS = [
-    *"[]{}()\"',;=.-<>&#%/\\|:*\n\t\0 \x1b",
+    *"[]{}()\"',;=.-<>&#%/\\|:*\n\t\0 \x1b\xa0",
     *"1e999 -1e308 1e-320 nan inf true null [] {} -1 0 0.0".split(),  # noqa: SIM905
     *"x y z mm cm in unit total mics ٣ ² İ é".split(),  # noqa: SIM905
     "9" * 400,
@@ -101,6 +102,7 @@ distance_m = 2
 level_db = -3
 """
 LISTING = "# rig\nfile;azimuth_deg;elevation_deg\nir.wav;0;0\nIR.wav;22,5;-10\n.\\ir.wav;180°;0\n"
+QUOTED_LISTING = 'file,"azimuth\n(deg)",note\n"ir.wav",0,"a ""b""\nc"\nir.wav,\xa090,\n'
 NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (24, 3))
 
 
@@ -131,13 +133,15 @@ def sofa_samples(folder):
 
 def listing_samples(folder):
     soundfile.write(folder / "ir.wav", NOISE, 8000)
-    return [LISTING, "wav azimuth\nir.wav 0\nir.wav 90\n"]
+    return [LISTING, "wav azimuth\nir.wav 0\nir.wav 90\n", QUOTED_LISTING]
 
 
 def design_samples(_):
     released = json.loads((FORMATS / "v1-design.json").read_text("utf-8"))
     bare = {key: value for key, value in released.items() if key not in ("spec", "figures")}
-    return [json.dumps(released), json.dumps(bare)]
+    packed = [json.loads((FORMATS / f"v2-{each}.json").read_text()) for each in MODELS]
+    own = bare | {"measured": "in May", "learned": {"sample_rate_hz": 8000, "noise": [[[1]]]}}
+    return [json.dumps(each) for each in (released, bare, own, *packed)]
 
 
 def read_wav(path):
