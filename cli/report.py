@@ -49,7 +49,7 @@ def report(
         from firbeam.design import complete
 
         wanted = beamformer.filled_in(load_spec(spec))
-        beamformer = replace(beamformer, spec=complete(wanted))
+        beamformer = replace(beamformer, spec=complete(wanted) if wanted.files else wanted)
         inputs += spec_files(spec, wanted)
     if beamformer.spec is None:
         raise InputError(f"{design} holds no spec to judge it by. Give one with --spec.")

@@ -159,7 +159,14 @@ class Beamformer(Filters):
             return figures_of(self, spec_of(self))
 
     def filled_in(self, spec: Spec) -> Spec:
-        """A spec with this design's rate and number of taps, where it states none of its own."""
+        """A spec with this design's rate and number of taps, where it states none of its own.
+
+        A spec's array that the designer moved to the origin is moved there again.
+        """
+        if spec.array and spec.array.is_placed and self.positions_m is not None:
+            centred = spec.array.near_origin()
+            if centred is not spec.array and np.array_equal(centred.positions_m, self.positions_m):
+                spec = spec.replace(array=centred)
         own = {"sample_rate_hz": self.sample_rate_hz, "taps": self.length}
         stated = {key for key in own if key in spec.model_fields_set and getattr(spec, key)}
         gaps = {key: value for key, value in own.items() if key not in stated}
@@ -289,9 +296,6 @@ def measure(beamformer: Beamformer, spec: Spec | None = None) -> Figures:
     'ripple'
     """
     check_is_beamformer(beamformer)
-    placed = spec.array if spec and not spec.is_blind else None
-    if spec and placed and (centred := placed.near_origin()) == beamformer.array:
-        spec = spec.replace(array=centred)  # as the designer did
     return (replace(beamformer, spec=spec) if spec else beamformer).figures
 
 

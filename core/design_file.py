@@ -2,17 +2,20 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from firbeam.core.acoustics.learned import Learned
 from firbeam.core.acoustics.response_set import ResponseSet
 from firbeam.core.aliases import FilePath
+from firbeam.core.analysis.self_check import SelfCheck
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_output, write_text
 from firbeam.core.files.schema import Model, in_file, nearest
 from firbeam.core.files.text import read_json
 from firbeam.core.spec import Spec
+from firbeam.core.spec.wanted import fits_version_1
 
 FORMAT_VERSION = 3
 REQUIRED_KEYS = ("sample_rate_hz", "speed_of_sound_m_s", "positions_m", "taps", "delay_samples")
@@ -35,6 +38,8 @@ def read_design(path: FilePath) -> dict[str, Any]:
     stored = read_json(path)
     with in_file(path):
         _check_format(stored)
+        if stored["version"] == 1:
+            stored = {key: value for key, value in stored.items() if not _is_users(key, value)}
         origin = _Origin(**{key: stored[key] for key in _Origin.model_fields if key in stored})
         keys = (*REQUIRED_KEYS, "baseline", "self_check")
         spec = origin.spec and origin.spec.knowing(learned=origin.learned, measured=origin.measured)
@@ -43,6 +48,20 @@ def read_design(path: FilePath) -> dict[str, Any]:
         if spec and spec.is_blind and not spec.learned:
             raise InputError("'learned' is missing. Design again, or restore the file.")
         return {key: stored[key] for key in keys if key in stored} | {"spec": spec}
+
+
+def _is_users(key: str, value: Any) -> bool:
+    """Version 1 leaves all other keys to the user, even under a name that a later one took."""
+    later: dict[str, type[Model]] = {
+        "learned": Learned,
+        "measured": ResponseSet,
+        "self_check": SelfCheck,
+    }
+    if key in later and isinstance(value, dict):
+        with suppress(InputError):
+            later[key](**value)
+            return False
+    return key in later
 
 
 def write_design(path: FilePath, required: dict[str, Any], spec: Spec | None, **more: Any) -> None:
@@ -63,15 +82,7 @@ def _dumped(table: Model | None) -> dict[str, Any] | None:
 def _lowest_version(spec: Spec | None) -> int:
     if spec and (spec.is_blind or spec.max_stopbands):
         return 3
-    return 1 if _fits_version_1(spec) else 2
-
-
-def _fits_version_1(spec: Spec | None) -> bool:
-    if spec is None:
-        return True
-    newer: list[object] = [spec.passband, spec.recordings, spec.responses, spec.calibration]
-    newer += [each.beyond_deg or each.distance_m for each in spec.stopband]
-    return bool(spec.beam.passband_deg and spec.beam.band_hz) and not any(newer)
+    return 1 if spec is None or fits_version_1(spec) else 2
 
 
 def check_design_path(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:

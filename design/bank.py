@@ -14,16 +14,18 @@ from firbeam.core.dsp.decibels import from_db
 from firbeam.core.errors import InputError, UnmetSpecError, warn
 from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
+from firbeam.core.spec.origin import settled
 from firbeam.core.threads import one_blas_thread
 from firbeam.core.time_limit import TimeIsUp, time_limit
 from firbeam.design.depths import at_depth, stated_db
 from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
 from firbeam.design.drafts import drafts, warn_of_stop
 from firbeam.design.lengths import default_taps
-from firbeam.design.preparation import complete
+from firbeam.design.preparation import prepare
 from firbeam.design.problem.symmetry import mic_order
 from firbeam.design.rivals import baselines
 from firbeam.design.turning import line_azimuth_deg, turned
+from firbeam.measured.learning.takes import pipes_kept
 
 _SAME_DEG = 0.1
 _SAME_LEVEL_DB = 0.02
@@ -73,10 +75,12 @@ def design_bank(
     [0.0, 120.0, 240.0]
     """
     progress, specs = progress or (lambda _: None), []
-    with time_limit(max_seconds), one_blas_thread():
-        for azimuth_deg in _checked_looks(spec, looks_deg):
+    looks_deg = _checked_looks(spec, looks_deg)
+    spec = settled(spec, may_keep=False)  # its beams turn about the array
+    with time_limit(max_seconds), one_blas_thread(), pipes_kept():
+        for azimuth_deg in looks_deg:
             with _looking_at(azimuth_deg):
-                specs.append(complete(turned(spec, azimuth_deg)))
+                specs.append(prepare(turned(spec, azimuth_deg)).spec)
         if baseline:
             taps = max(each.taps or default_taps(each) for each in specs)
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]

@@ -13,6 +13,7 @@ import numpy as np
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import FirbeamError, warn, without_warnings
 from firbeam.core.spec import Spec
+from firbeam.core.spec.origin import would_move
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.time_limit import TimeIsUp, seconds_left
 from firbeam.design.lengths import default_taps
@@ -31,8 +32,8 @@ def drafts(specs: list[Spec], design: Callable[[list[Spec]], list[Beamformer]]) 
             return design([each.replace(taps=taps) for each in specs])
         short = max(length // 4, *(default_taps(with_beam(x, delay_samples=None)) for x in specs))
         short += (length - short) % 2
-        if 3 * short <= 2 * length:
-            shortened = [_shortened(each, short) for each in specs]
+        shortened = [_shortened(each, short) for each in specs if 3 * short <= 2 * length]
+        if shortened and not any(map(would_move, shortened)):
             beams = list(map(_padded, design(shortened), specs))
             return [] if any(beam.figures.missed for beam in beams) else beams
     return []

@@ -52,11 +52,11 @@ def complete(spec: Spec) -> Spec:
     >>> figures.limits[0].model
     'talker recording'
     """
-    return prepare(spec).spec
+    return prepare(spec, to_design=False).spec
 
 
-def prepare(spec: Spec) -> Prepared:
-    """Quick for a spec that has been prepared before."""
+def prepare(spec: Spec, *, to_design: bool = True) -> Prepared:
+    """Quick for a spec that has been prepared before. Judging taps has no limit of size."""
     if not isinstance(spec, Spec):
         raise InputError(
             "Give a Spec: Spec.load(path) reads a file, and Spec(**tables) takes a dict."
@@ -73,7 +73,8 @@ def prepare(spec: Spec) -> Prepared:
         must_learn = spec.recordings and spec.recordings.sources and not spec.learned
         taps = spec.taps or (taps_to_learn(spec) if must_learn else None)
         spec = spec.replace(taps=taps, beam=spec.beam.replace(band_hz=spec.band_hz))
-        check_size(spec.replace(taps=taps or 1 + math.ceil(spec.beam.delay_samples or 0)))
+        if to_design or must_learn:
+            check_size(spec.replace(taps=taps or 1 + math.ceil(spec.beam.delay_samples or 0)))
         if must_learn:
             spec, held_back = learn(spec)
         if spec.measured:  # also if they were read before, for other directions

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from firbeam.core.errors import notes, warn
+from firbeam.core.errors import warn
 from firbeam.core.sizes import size_warning
+from firbeam.core.spec.origin import settled
 from firbeam.core.spec.spec import Spec
 
 
 def reviewed(spec: Spec) -> Spec:
-    """Warn of likely slips, and move the origin to an array that lies far from it."""
+    """Warn of likely slips, and settle where the origin is."""
     if spec.learned or spec.measured:
         return spec  # it has been designed before, and its angles may have been found
     if _has_radians(spec):
@@ -23,14 +24,7 @@ def reviewed(spec: Spec) -> Spec:
         return spec
     if doubt := size_warning(spec.array.positions_m, spec.wavelength_m):
         warn(doubt)
-    if (array := spec.array.near_origin()) is spec.array:
-        return spec
-    notes.warning(
-        "Note: the array lies far from the origin, so delay and distance are taken from its own "
-        "centre, [%.4g, %.4g, %.4g] m. The design holds the positions about that centre.",
-        *spec.array.centre_m,
-    )
-    return spec.replace(array=array)
+    return settled(spec)
 
 
 def _has_radians(spec: Spec) -> bool:

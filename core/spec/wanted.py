@@ -139,3 +139,10 @@ class Wanted(Table):
 
     def stop_elevation_deg(self, stopband: Stopband) -> Range:
         return self.zone_elevation_deg(stopband)
+
+
+def fits_version_1(spec: Wanted) -> bool:
+    """Whether its tables are those of version 1 of the file format."""
+    newer: list[object] = [spec.passband, spec.recordings, spec.responses, spec.calibration]
+    newer += [each.beyond_deg or each.distance_m for each in spec.stopband]
+    return bool(spec.beam.passband_deg and spec.beam.band_hz) and not any(newer)

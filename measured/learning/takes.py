@@ -3,7 +3,8 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from firbeam.core.mic_array import Array
 from firbeam.core.spec.tables import Recordings
 
 _SPEECH_HZ = (300.0, 3400.0)  # where a frame's level is taken
+_kept: ContextVar[tuple[ExitStack, dict[object, Path]] | None] = ContextVar("kept", default=None)
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,17 @@ def _rereadable(path: Path | AudioArray, stack: ExitStack) -> Path | AudioArray:
         )
     if not _is_pipe(path):
         return path
-    scratch = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
-    with open_source(str(path)) as pipe, scratch.open("wb") as copy:
-        shutil.copyfileobj(pipe, copy)
-    return scratch
+    stack, copies = _kept.get() or (stack, {})
+    if path not in copies:
+        copies[path] = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "piped audio"
+        with open_source(str(path)) as pipe, copies[path].open("wb") as copy:
+            shutil.copyfileobj(pipe, copy)
+    return copies[path]
+
+
+@contextmanager
+def pipes_kept() -> Iterator[None]:
+    """Let several specs learn from one pipe."""
+    with ExitStack() as stack:
+        stack.callback(_kept.reset, _kept.set((stack, {})))
+        yield

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from takes import arrival
+from takes import arrival, heard, hiss, save
 
 from firbeam.cli.bank import directions
 from firbeam.core import (
+    Array,
     FirbeamWarning,
     InputError,
     UnmetSpecError,
@@ -167,3 +168,20 @@ def test_the_commands(firbeam, tmp_path):
     sentence = f"worst loss between neighbours is {made['worst_loss_db']:.1f} dB"
     assert sentence in report
     assert sentence in (tmp_path / "b.html").read_text()
+
+
+@pytest.mark.slow
+def test_piped_noise_serves_every_beam_as_its_file_does(firbeam, tmp_path):
+    positions_m = Array.preset("ps3-eye").positions_m
+    save(tmp_path / "fan.wav", heard(hiss(80_000, -20), positions_m, 160) + hiss((80_000, 4), -45))
+    spec = Spec(
+        sample_rate_hz=8000, taps=12, array={"positions_m": positions_m}, beam={"look_deg": 90}
+    )
+    spec.save(tmp_path / "s.toml")
+    words = ["design", "s.toml", "--steer", "60,100", "--baseline", "superdirective", "--noise"]
+    firbeam(*words, "fan.wav", "-o", "filed")
+    with (tmp_path / "fan.wav").open("rb") as pipe:
+        firbeam(*words, "-", "-o", "piped", stdin=pipe)
+    for filed, piped in zip(*(load_bank(tmp_path / x) for x in ("filed", "piped")), strict=True):
+        assert piped.spec.learned == filed.spec.learned is not None
+        np.testing.assert_array_equal(piped.taps, filed.taps)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,9 +12,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from support import lopsided, slow, steered_tables
 
-from firbeam.core import Array, Beamformer, InputError
+from firbeam.core import Array, Beamformer, InputError, load_bank
 from firbeam.core.files.output import whole_file
 from firbeam.design import Spec
+from firbeam.measured.responses.listing import listed_files
+from firbeam.simulations import Scene
 
 POSITIONS_M = [[-0.05, 0.01, 0], [0.02, -0.035, 0], [0.045, 0, 0.002]]
 SPEC = """# Salle de réunion, ±10°
@@ -253,3 +256,39 @@ def test_a_mutated_file_loads_or_raises_our_error(kind, file, data):
     except InputError as error:
         outcome = str(error)
     assert outcome
+
+
+@pytest.mark.parametrize("key", ["measured", "learned", "self_check"])
+@pytest.mark.parametrize("value", ["by Ann", True, [1, 2], {"on": "Monday"}, {}])
+def test_version_1_ignores_a_key_of_your_own_whatever_its_name(key, value, file):
+    stored = json.loads(DESIGN) | {key: value}
+    assert design_facts(file(json.dumps(stored))) == design_facts(file(DESIGN))
+    with pytest.raises(InputError, match=key):
+        Beamformer.load(file(json.dumps(stored | {"version": 2})))
+
+
+@pytest.mark.parametrize("space", ["\xa0", " "])
+def test_a_name_with_a_no_break_space_finds_its_file(space, file):
+    """The plain one is what a name that was pasted from a web page means."""
+    file("0\n0.1", "my mics.csv")
+    file(CSV, f"my{space}mics.csv")
+    by_file = SPEC.replace(f"positions_m = {POSITIONS_M}", 'file\xa0=\xa0"my\xa0mics.csv"')
+    assert Spec.load(file(by_file)) == Spec.load(file(SPEC))
+    take = file("", f"take{space}1.wav")
+    assert Spec.load(file(f"{SPEC}[recordings]\nnoise = 'take\xa01.wav'")).files == [take]
+    assert Scene.load(file("[target]\nfile = 'take\xa01.wav'")).files == [take]
+    assert listed_files(file("file,azimuth\n\xa0take\xa01.wav,\xa030\n")) == [take]
+
+
+def test_a_quoted_cell_in_a_list_of_responses_may_hold_a_line_break(file, tmp_path):
+    text = 'file,"azimuth\n(deg)",note\na.wav,0,"moved,\nb.wav,5,""twice"""\nc.wav,10\n'
+    assert listed_files(file(text)) == [tmp_path / "a.wav", tmp_path / "c.wav"]
+    with pytest.raises(InputError, match="line 6: 'left' is not an angle"):
+        listed_files(file(text + "d.wav,left"))
+
+
+def test_a_printed_command_can_be_pasted(tmp_path):
+    (folder := tmp_path / "Ann's bank; 2").mkdir()
+    with pytest.raises(InputError) as caught:
+        load_bank(folder)
+    assert shlex.split(str(caught.value).split("`")[1])[-2:] == ["-o", str(folder)]
