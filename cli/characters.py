@@ -4,6 +4,7 @@ import codecs
 import io
 import sys
 import unicodedata
+from typing import TextIO
 
 _FALLBACK = "firbeam.plain"
 _PLAIN = {
@@ -29,9 +30,9 @@ def printable(text: str) -> str:
     return "".join(ascii(each)[1:-1] if _is_control(each) else each for each in text)
 
 
-def encodable(text: str) -> str:
-    """As standard output will show it, so that a table can be laid out first."""
-    encoding = sys.stdout.encoding or "utf-8"
+def encodable(text: str, stream: TextIO) -> str:
+    """As a stream will show it, so that it can be laid out first."""
+    encoding = stream.encoding or "utf-8"
     return text.encode(encoding, _FALLBACK).decode(encoding, "replace")
 
 

@@ -6,7 +6,7 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import argument, option
-from firbeam.cli.terminal import print_json, print_table, spinner
+from firbeam.cli.terminal import print_json, print_table, print_text, spinner
 
 if TYPE_CHECKING:
     from firbeam.measured import CheckResult
@@ -60,7 +60,7 @@ def check(
     if result.calibration:
         _print_calibration(result.calibration)
     else:
-        print(f"\nNo calibration to paste: {result.no_calibration}")
+        print_text(f"\nNo calibration to paste: {result.no_calibration}")
 
 
 def _print_channels(result: "CheckResult") -> None:
@@ -86,17 +86,17 @@ def _print_verdict(result: "CheckResult") -> None:
     if result.in_passband is not None:
         talker += ", in the passband" if result.in_passband else ", not in the passband"
     order = {True: "fits the delays", False: "does not fit", None: "cannot be told"}
-    print(f"\nRead:           {_extent(result)}")
+    print_text(f"\nRead:           {_extent(result)}")
     print(f"Level spread:   {result.level_spread_db:.1f} dB")
     print(f"Talker:         {talker}")
     print(f"Channel order:  {order[result.order_fits]}\n")
     for finding in result.findings:
-        print(f"Finding: {finding.message}")
+        print_text(f"Finding: {finding.message}")
     if not result.findings:
         is_whole = result.order_fits and result.read_s == result.recording_s
         print("No faults found." if is_whole else "No faults found in what could be checked.")
     for note in result.notes:
-        print(f"Note: {note}")
+        print_text(f"Note: {note}")
 
 
 def _extent(result: "CheckResult") -> str:
@@ -110,9 +110,9 @@ def _extent(result: "CheckResult") -> str:
 
 
 def _print_calibration(found: "CalibrationEstimate") -> None:
-    print(
+    print_text(
         f"\nThe mics' own errors, to about ±{found.gain_uncertainty_db:.1f} dB and "
         f"±{found.delay_uncertainty_us:.0f} µs. Paste this into the spec, in place of any such "
-        f"table, and the design will undo them:\n\n{found.as_toml()}\n\n"
-        "Delays that look like another direction are left out."
+        "table, and the design will undo them:\n"
     )
+    print(f"{found.as_toml()}\n\nDelays that look like another direction are left out.")

@@ -7,7 +7,7 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import output_option
-from firbeam.cli.terminal import print_json, spinner
+from firbeam.cli.terminal import print_json, print_text, spinner
 
 app = typer.Typer()
 
@@ -58,6 +58,6 @@ def demo(
         print_json({"design": "speech"} | result.as_dict() | {"adapted": adapted.as_dict()})
         return
     print_room(demo_rows(result, adapted))
-    print(*describe_gains(result, adapted), f"\nIn {output}:", sep="\n")
+    print_text(f"{' '.join(describe_gains(result, adapted))}\n\nIn {output}:")
     for name, text in _FILES.items():
-        print(f"  {name:<13}{text}")
+        print_text(f"  {name:<13}{text}")

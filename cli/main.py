@@ -26,6 +26,7 @@ from firbeam.cli import (
     simulate,
 )
 from firbeam.cli.characters import allow_any_code_page
+from firbeam.cli.layout import keep_options_whole_in_help
 from firbeam.cli.terminal import library_notes, print_error, print_warning
 
 app = typer.Typer(
@@ -62,6 +63,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
     allow_any_code_page()
+    keep_options_whole_in_help()
     try:
         with library_notes():
             app(prog_name="firbeam")

@@ -9,7 +9,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from firbeam.cli.terminal import print_note, print_table
+from firbeam.cli.terminal import print_note, print_table, print_text
 from firbeam.runtime import LiveBeam, LiveStatus
 
 _REFRESH_S = 0.15
@@ -39,7 +39,7 @@ def show_meters(run: LiveBeam) -> None:
 def print_summary(status: LiveStatus) -> None:
     rows = ((name, _decibels(level_db), fault) for name, level_db, fault in _channels(status))
     print_table(("Channel", "RMS (dBFS)", ""), rows, align="lrl")
-    print(_totals(status))
+    print_text(_totals(status))
 
 
 def _bars(status: LiveStatus) -> Table:

@@ -7,7 +7,7 @@ import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import output_option
-from firbeam.cli.terminal import print_json, print_note, print_table, spinner
+from firbeam.cli.terminal import print_json, print_note, print_table, print_text, spinner
 
 if TYPE_CHECKING:
     from firbeam.design.paper import PaperResult, PaperRow
@@ -48,7 +48,7 @@ def paper(
         for number, done in by_example.items():
             rows = [row for result in done for row in _rows(result)]
             print_table(_HEADINGS, rows, title=f"Example {number}", align="ll")
-            print(*_remarks(number, done), sep="\n", end="\n\n")
+            print_text("\n".join([*_remarks(number, done), ""]))
         print("Delay and deviation are in samples.")
     if output:
         from firbeam.plot.drawing import save_figure

@@ -27,6 +27,9 @@ def report(
     audio: Annotated[
         bool, flag("--audio", "Add a simulated room to listen to on the page.")
     ] = False,
+    all_plots: Annotated[
+        bool, flag("--all-plots", "Draw every plot in a picture. A page has them all.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Show each limit beside what a design achieves."""
@@ -60,7 +63,7 @@ def report(
 
         check_output(output, inputs)
         with spinner("Drawing"):
-            save_report(beamformer, output, mismatch=mismatch, audio=audio)
+            save_report(beamformer, output, mismatch=mismatch, audio=audio, all_plots=all_plots)
     if as_json:
         print_json(figures_json(beamformer))
     else:

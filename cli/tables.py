@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from firbeam.cli.terminal import print_table
+from firbeam.cli.characters import printable
+from firbeam.cli.terminal import print_table, print_text
 from firbeam.core.analysis.tables import figure_table, limit_table
 from firbeam.core.bank_figures import BankFigures
 from firbeam.core.beamformer import Beamformer, spec_of, summary
-from firbeam.plot import tables
+from firbeam.plot import headlines, tables
 
 if TYPE_CHECKING:  # the simulator is slow to import
     from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
@@ -17,9 +18,16 @@ if TYPE_CHECKING:  # the simulator is slow to import
 _DULL_DB = 6
 
 
+def print_limits(beamformer: Beamformer, rivals_db: Mapping[str, float] | None = None) -> None:
+    """The answer in a few sentences, and then each limit."""
+    sentences = headlines.verdict(beamformer), *headlines.gains(beamformer, rivals_db)
+    print_text(f"{printable(summary(beamformer))}.\n{' '.join(sentences)}\n")
+    print_table(*limit_table(spec_of(beamformer), beamformer.figures), align="llrrlll")
+
+
 def print_figures(beamformer: Beamformer) -> None:
     spec, figures = spec_of(beamformer), beamformer.figures
-    print_table(*limit_table(spec, figures), title=summary(beamformer), align="lrrlll")
+    print_limits(beamformer)
     print()
     mics = "With ideal mics" if beamformer.acoustics.is_free_field else "As modelled"
     print_table(*figure_table(spec, {mics: figures}))
@@ -35,15 +43,15 @@ def figures_json(beamformer: Beamformer) -> dict[str, Any]:
 
 
 def print_bank(beams: Sequence[Beamformer], bank: BankFigures) -> None:
-    print_table(*tables.beam_table(beams, bank), title=tables.bank_summary(beams), align="rrrrrrrl")
-    print(tables.BANK_MEANS)
+    print_table(*tables.beam_table(beams, bank), title=tables.bank_summary(beams), align="lrrrrrl")
+    print_text(tables.BANK_MEANS)
     if bank.crossovers:
         print()
         print_table(*tables.crossover_table(bank))
-        print(f"\n{tables.describe_worst(bank)}")
+        print_text(f"\n{tables.describe_worst(bank)}")
     if any(each.mean_loss_db > _DULL_DB for each in bank.crossovers):
-        print(
-            "A talker between two beams will sound dull. Use more beams, or widen them with a\n"
+        print_text(
+            "A talker between two beams will sound dull. Use more beams, or widen them with a "
             "[[passband]] whose within_deg is half their spacing."
         )
 
@@ -58,11 +66,11 @@ def print_far_field(results: Mapping[str, FarFieldResult]) -> None:
         print_table(*tables.near_source_table(result), title=title, align="r")
         limit = "limit on ripple and loss" if result.simulated.loss_db else "ripple limit"
         if result.has_talker_limit:
-            print(f"The {limit} {_describe_reach(result.nearest_talker_m, 'a talker')}.")
+            print_text(f"The {limit} {_describe_reach(result.nearest_talker_m, 'a talker')}.")
         else:
-            print("There is no ripple limit to judge a near talker by. Give --max-ripple-db.")
+            print_text("There is no ripple limit to judge a near talker by. Give --max-ripple-db.")
         if result.simulated.attenuation_db:
-            print(
+            print_text(
                 f"The attenuation {_describe_reach(result.nearest_interferer_m, 'an interferer')}."
             )
 
@@ -71,7 +79,7 @@ def print_mismatch(results: Mapping[str, MismatchResult]) -> None:
     for name, result in results.items():
         title = f"{name}: {tables.describe_units(result)}"
         print_table(*tables.mismatch_table(result), title=title)
-        print(f"\n{tables.describe_yield(result)}\n")
+        print_text(f"\n{tables.describe_yield(result)}\n")
     _print_yield_hint(list(results.values()))
 
 
@@ -81,7 +89,7 @@ def print_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> None:
         title = f"{name}: {tables.describe_units(met[0])}" if met else name
         print_table(*tables.sweep_table(floors), title=title, align="r")
         if met:
-            print(f"\nThe yield is the share of units{tables.describe_limits(met[0])}.\n")
+            print_text(f"\nThe yield is the share of units{tables.describe_limits(met[0])}.\n")
     _print_yield_hint([f.mismatch for floors in sweeps.values() for f in floors if f.mismatch])
 
 
@@ -96,8 +104,8 @@ def print_room(results: Mapping[str, RoomResult], scene_name: str = "") -> None:
 
 def _print_yield_hint(results: Sequence[MismatchResult]) -> None:
     if results and all(each.nominal.meets_limits and each.yield_share < 0.1 for each in results):
-        print(
-            "An optimal design sits on its limits, so small errors break them. Loosen them with\n"
+        print_text(
+            "An optimal design sits on its limits, so small errors break them. Loosen them with "
             "--max-ripple-db, --max-loss-db and --min-attenuation-db, or design with a [tolerance]."
         )
 

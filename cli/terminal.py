@@ -6,12 +6,14 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Any, Literal, TextIO
 
 from firbeam.cli.characters import encodable, printable
+from firbeam.cli.layout import columns_of, fitted, wrapped
 from firbeam.cli.progress import shown
 
 _SIDES: dict[str, Literal["left", "right"]] = {"l": "left", "r": "right"}
+_WIDEST = 10_000  # so that Rich leaves the wrapping to us
 
 
 class _Notes(logging.Handler):
@@ -54,6 +56,15 @@ def _to_stderr(text: str) -> None:
     # In one write, so that no line of progress lands inside it.
     sys.stderr.write("\n  ".join(map(printable, text.split("\n  "))) + "\n")
     sys.stderr.flush()
+    print_text("\n  ".join(map(printable, text.split("\n  "))), sys.stderr)
+
+
+def print_text(text: str, stream: TextIO | None = None) -> None:
+    """Sentences. A terminal gets them broken between words."""
+    stream = stream or sys.stdout
+    width = columns_of(stream)
+    lines = (each for line in text.split("\n") for each in wrapped(encodable(line, stream), width))
+    print("\n".join(lines), file=stream, flush=True)
 
 
 def print_note(text: str) -> None:
@@ -95,18 +106,22 @@ def print_table(
     from rich.table import Table
     from rich.text import Text
 
-    def plain(text: str) -> Text:
-        return Text(encodable(printable(text)))
+    def cells(row: Sequence[str], widths: dict[int, int | None]) -> list[Text]:
+        return [Text("\n".join(wrapped(row[each], width))) for each, width in widths.items()]
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading, side in zip(headings, align.ljust(len(headings), "r"), strict=False):
-        table.add_column(plain(heading), justify=_SIDES[side], overflow="fold")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
+    lines = [[encodable(printable(cell), sys.stdout) for cell in row] for row in (headings, *rows)]
+    console, sides = Console(width=_WIDEST), align.ljust(len(headings), "r")
     if title:
-        console.print(plain(title), style="bold")
-    console.print(table)
+        parts = wrapped(encodable(printable(title), sys.stdout), columns_of(sys.stdout))
+        console.print(Text("\n".join(parts)), style="bold")
+    columns = list(zip(*lines, strict=True))
+    for count, widths in enumerate(fitted(columns, columns_of(sys.stdout))):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for number, heading in zip(widths, cells(lines[0], widths), strict=True):
+            table.add_column(heading, justify=_SIDES[sides[number]])
+        for row in lines[1:]:
+            table.add_row(*cells(row, widths))
+        console.print(*[""] * bool(count), table, sep="\n")
 
 
 @contextmanager

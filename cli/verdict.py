@@ -6,11 +6,11 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, TypeVar
 
-from firbeam.cli.tables import figures_json, print_figures
-from firbeam.cli.terminal import print_json, print_table, print_warning, spinner
+from firbeam.cli.tables import figures_json, print_limits
+from firbeam.cli.terminal import print_json, print_table, print_text, print_warning, spinner
 from firbeam.core import Beamformer, FirbeamError
 from firbeam.core.analysis.figures import SLACK_DB
-from firbeam.core.analysis.tables import Table, cell, mean_directivity_name, table
+from firbeam.core.analysis.tables import cell
 from firbeam.core.bank import look_deg
 from firbeam.core.beamformer import spec_of
 from firbeam.core.spec import Spec
@@ -33,14 +33,11 @@ def print_verdict(beamformer: Beamformer, asked: Spec | None = None, *, as_json:
         more = {"comparison": rivals and asdict(rivals), "headroom": bound and asdict(bound)}
         print_json(figures_json(beamformer) | more | depth_json(deep, asked))
     else:
-        print_figures(beamformer)
-        if rivals:
-            print()
-            print_table(*_rival_table(spec, rivals))
+        print_limits(beamformer, _directivities_db(rivals) if rivals else None)
         if bound:
-            print(f"\n{_headroom_in_words(spec, bound)}")
+            print_text(f"\n{_headroom_in_words(spec, bound)}")
         if deep:
-            print(f"\n{_depth_in_words(spec, deep)}")
+            print_text(f"\n{_depth_in_words(spec, deep)}")
     if rivals and rivals.costliest_limit:
         print_warning(
             f"This beam is {rivals.delay_and_sum_db - rivals.directivity_db:.1f} dB less directive "
@@ -78,10 +75,11 @@ def _if_possible(work: Callable[[Beamformer], _Result], beamformer: Beamformer) 
     return None
 
 
-def _rival_table(spec: Spec, rivals: Comparison) -> Table:
-    names = "This design", "Delay-and-sum", "Superdirective, at the same WNG floor"
-    means_db = rivals.directivity_db, rivals.delay_and_sum_db, rivals.superdirective_db
-    return table({"": names, f"{mean_directivity_name(spec)}, dB": map(cell, means_db)})
+def _directivities_db(rivals: Comparison) -> dict[str, float]:
+    return {
+        "delay-and-sum": rivals.delay_and_sum_db,
+        "a superdirective beam with only the WNG floor": rivals.superdirective_db,
+    }
 
 
 def _depth_in_words(spec: Spec, deep: Depth) -> str:

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from firbeam.plot.geometry import mics
     from firbeam.plot.pages.bank import save_bank_report
     from firbeam.plot.pages.design import save_report
-    from firbeam.plot.patterns import beampattern, polar, sphere
+    from firbeam.plot.patterns import beampattern, sphere
+    from firbeam.plot.polars import polar
 
 __all__ = [
     "band_gain",
@@ -40,7 +41,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         # Imported on first use, because Matplotlib would slow every command's start.
-        homes = ".patterns", ".by_frequency", ".geometry", ".pages.design", ".pages.bank"
+        homes = ".patterns", ".polars", ".by_frequency", ".geometry", ".pages.design", ".pages.bank"
         return load_public_name(__name__, name, homes)
 
     def __dir__() -> list[str]:

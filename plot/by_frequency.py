@@ -1,6 +1,8 @@
-"""A design's figures by frequency. Dashed red lines are its limits."""
+"""A design's figures by frequency. Each dashed line is a limit on the curve of its colour."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +16,9 @@ from firbeam.core.errors import InputError
 from firbeam.core.spec import Spec
 from firbeam.plot import curves, drawing
 from firbeam.plot.drawing import HZ, LIMIT_STYLE, axes_or_new, frequencies, is_wide, log_frequency
+
+_RIVAL_STYLE: dict[str, Any] = {"color": "0.55", "linewidth": 1}
+_LEAST_SAMPLES = 0.5  # each way, on the axis of group delay: rounding errors are no ripple
 
 
 def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
@@ -49,17 +54,15 @@ def passbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     ax.plot(hz, to_db(look[:, 0]), color="C0", label=name)
     if spec.max_ripple_db:  # it limits the spread, at whatever level
         middle_db = (envelope_db[0].min() + envelope_db[1].max()) / 2
-        for side in (-0.5, 0.5):
-            ax.plot(hz[[0, -1]], [middle_db + side * spec.max_ripple_db] * 2, **LIMIT_STYLE)
+        half_db = spec.max_ripple_db / 2
+        _limit(ax, hz, middle_db - half_db, "C0", f"Ripple limit, {spec.max_ripple_db:g} dB")
+        _limit(ax, hz, middle_db + half_db, "C0")
     for number, zone in enumerate(spec.passband, 1):
         hz = _frequencies(spec, spec.zone_band_hz(zone))
         name = _named(f"Passband {number}, lowest", zone.distance_m)
         ax.plot(hz, curves.zone_db(beamformer, zone, hz), color=f"C{number}", label=name)
-        ax.plot(hz[[0, -1]], [-zone.max_loss_db] * 2, **LIMIT_STYLE)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.25 * (high - low))
-    ax.legend(fontsize=8, ncols=2, loc="upper center", frameon=False)
-    return _finished(ax, spec, "Passband gain")
+        _limit(ax, hz, -zone.max_loss_db, f"C{number}", f"Passband {number}'s limit")
+    return _finished(ax, spec, "Passband gain", has_legend=True)
 
 
 def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
@@ -89,12 +92,12 @@ def stopbands(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     name = f"Any direction, on the {far}" if far else "Any direction, far field"
     ax.plot(hz, curves.peak_db(beamformer, hz), color="grey", label=name)
     if math.isfinite(spec.beam.max_gain_db):
-        ax.plot(hz[[0, -1]], [spec.beam.max_gain_db] * 2, **LIMIT_STYLE)
+        _limit(ax, hz, spec.beam.max_gain_db, "grey", "Gain cap")
     for number, zone in enumerate(spec.stopband, 1):
         hz = _frequencies(spec, spec.zone_band_hz(zone))
         name = _named(f"Stopband {number}", zone.distance_m)
-        ax.plot(hz, curves.zone_db(beamformer, zone, hz), label=name)
-        ax.plot(hz[[0, -1]], [-zone.floor_db] * 2, **LIMIT_STYLE)
+        ax.plot(hz, curves.zone_db(beamformer, zone, hz), color=f"C{number}", label=name)
+        _limit(ax, hz, -zone.floor_db, f"C{number}", f"Stopband {number}'s limit")
     deepest_db = max((zone.floor_db for zone in spec.stopband), default=10)
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -10 - deepest_db))
     return _finished(ax, spec, "Highest gain", has_legend=True)
@@ -124,9 +127,10 @@ def wng(beamformer: Beamformer, ax: Axes | None = None, *, label: str | None = N
     """
     spec, ax = spec_of(beamformer), axes_or_new(ax)
     hz, look = _frequencies(spec), spec.look_direction
-    ax.plot(hz, response.wng_db(beamformer, spec.acoustics.talker, hz, look), label=label)
-    ax.plot(hz, spec.beam.wng_floor_db(hz), **LIMIT_STYLE)
-    return _finished(ax, spec, "White noise gain", has_legend=bool(label))
+    wng_db = response.wng_db(beamformer, spec.acoustics.talker, hz, look)
+    [line] = ax.plot(hz, wng_db, label=label)
+    _limit(ax, hz, spec.beam.wng_floor_db(hz), line.get_color(), f"{label or 'The spec'}'s floor")
+    return _finished(ax, spec, "White noise gain", has_legend=True)
 
 
 def directivity(
@@ -184,9 +188,11 @@ def group_delay(beamformer: Beamformer, ax: Axes | None = None) -> Axes:
     hz, wanted = _frequencies(spec), spec.delay_samples
     earliest, latest = (each - wanted for each in curves.delay_samples(beamformer, hz))
     ax.fill_between(hz, earliest, latest, color="C0", alpha=0.6, linewidth=2)
-    reach = 1.2 * max(-earliest.min(), latest.max(), 1e-6)
-    ax.set_ylim(-reach, reach)
-    ax.ticklabel_format(axis="y", scilimits=(-3, 3), useMathText=True)
+    farthest = max(-earliest.min(), latest.max(), 0)
+    ax.set_ylim(np.array([-1.2, 1.2]) * max(farthest, _LEAST_SAMPLES))
+    if farthest < _LEAST_SAMPLES / 5:
+        text = f"Within {farthest:.2g} samples" if farthest > 1e-6 else "Exactly flat"
+        ax.text(0.5, 0.7, text, transform=ax.transAxes, ha="center")
     return _finished(ax, spec, "Passband group delay", f"Samples from {wanted:g}")
 
 
@@ -195,7 +201,8 @@ def band_gain(
 ) -> Axes:
     """Draw a learned beam's held-back gain in each third of an octave, beside delay-and-sum.
 
-    The gain is in speech-to-noise ratio over the best mic, on the audio that was held back.
+    The gain is in speech-to-noise ratio over the best mic, on the audio that was held back. The
+    lines are means over an octave, and the dots are this design's own bands.
 
     Parameters
     ----------
@@ -220,20 +227,47 @@ def band_gain(
     if (check := getattr(beamformer, "self_check", None)) is None:
         raise InputError("Only a learned design has a held-back gain. Design one with recordings.")
     ax = axes_or_new(ax)
-    for name, each in (
-        ("This design", check.learned),
-        ("Delay-and-sum", check.delay_and_sum),
-        ("Designed without recordings", check.unlearned),
+    for name, each, style in (
+        ("This design", check.learned, {"color": "C0", "linewidth": 2, "zorder": 3}),
+        ("Delay-and-sum", check.delay_and_sum, _RIVAL_STYLE),
+        ("Designed without recordings", check.unlearned, {"color": "C2", "linewidth": 1}),
     ):
         if each:
-            values_db = each.level_db if speech_level else each.gain_db
-            ax.plot(each.bands_hz, values_db, ".-", label=name)
-    ax.axhline(0, color="grey", linewidth=1)
-    ax.legend(fontsize=8)
+            hz, values_db = np.array(
+                [each.bands_hz, each.level_db if speech_level else each.gain_db]
+            )
+            ax.plot(hz, drawing.smoothed(hz, values_db, octaves=1), label=name, **style)
+            if each is check.learned:
+                ax.plot(hz, values_db, "C0.", alpha=0.5)
+    ax.axhline(0, color="black", linewidth=0.8)
+    _legend(ax)
     log_frequency(ax)
     title = "Level of the held-back speech" if speech_level else "Held-back gain"
     drawing.label(ax, title, HZ, f"dB over mic {check.best_mic}")
     return ax
+
+
+def add_rival(ax: Axes, draw: Callable[[Beamformer], Axes], rival: Beamformer) -> None:
+    """Add the first curve of a plot of delay-and-sum, which knows none of the limits."""
+    curve = draw(rival).lines[0]
+    ax.plot(*curve.get_data(), label="Delay-and-sum", zorder=1, **_RIVAL_STYLE)
+    _legend(ax)
+
+
+def _limit(ax: Axes, hz: Floats, db: Floats | float, colour: Any, name: str | None = None) -> None:
+    ax.plot(hz, np.broadcast_to(db, hz.shape), label=name, **LIMIT_STYLE | {"color": colour})
+
+
+def _legend(ax: Axes) -> None:
+    """Under the plot, where it hides nothing."""
+    ax.legend(
+        fontsize=8,
+        ncols=3,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.2),
+        frameon=False,
+        columnspacing=1,
+    )
 
 
 def _frequencies(spec: Spec, span_hz: Range | None = None) -> Floats:
@@ -247,7 +281,7 @@ def _named(name: str, distance_m: float | None) -> str:
 
 def _finished(ax: Axes, spec: Spec, title: str, unit: str = "dB", has_legend: bool = False) -> Axes:
     if has_legend:
-        ax.legend(fontsize=8)
+        _legend(ax)
     if is_wide(spec.band_hz):
         log_frequency(ax)
     else:

@@ -20,6 +20,7 @@ LIMIT_STYLE: dict[str, Any] = {"color": "tab:red", "linestyle": "--", "linewidth
 
 HZ = "Frequency (Hz)"
 PANEL_IN = 5.2, 3.7
+DEPTH_DB, TOP_DB = -30, 3  # of a pattern
 
 _LOG_RATIO = 8  # a band of over three octaves gets a logarithmic axis
 _LOWEST_HZ = 20
@@ -85,6 +86,17 @@ def log_frequency(ax: Axes, which: Literal["x", "y"] = "x") -> None:
     axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(lambda hz, _: f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}")
     axis.set_minor_formatter(NullFormatter())
+
+
+def smoothed(hz: Floats, values: Floats, *, octaves: float) -> Floats:
+    """The mean over a band about each frequency, along the first axis."""
+    reach = 2 ** (octaves / 2)
+    is_near = (hz <= reach * hz[:, None]) & (reach * hz >= hz[:, None])
+    return np.asarray(is_near / is_near.sum(axis=1, keepdims=True) @ values)
+
+
+def signed(number: float) -> str:
+    return f"{number:g}".replace("-", "−")
 
 
 def label(axes: Axes, title: str, x: str, y: str) -> None:

@@ -1,7 +1,8 @@
-"""Which plots a design's report holds, and the figure that holds them all."""
+"""Which plots a design's report holds: a few that lead, and the rest on request."""
 
 import math
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,74 +12,102 @@ from matplotlib.figure import Figure
 from firbeam.core.beamformer import Beamformer, spec_of, summary
 from firbeam.core.cuts import Cut
 from firbeam.core.mic_array import principal_axes
-from firbeam.plot import by_frequency
+from firbeam.plot import by_frequency, headlines
 from firbeam.plot.drawing import PANEL_IN, new_figure
 from firbeam.plot.geometry import draw_measured_directions, mics
-from firbeam.plot.patterns import draw_beampattern, draw_polar, draw_sphere
+from firbeam.plot.patterns import draw_beampattern, draw_sphere
+from firbeam.plot.polars import draw_polars
 from firbeam.plot.views import View
 
-_COLUMNS = 3
-_BY_DIRECTION = by_frequency.stopbands, by_frequency.directivity
+_LETTERS_PER_IN = 12
 
 
 class Panel(NamedTuple):
     draw: Callable[[Axes], object]
-    is_polar: bool = False
+    leads: bool = True
 
     def alone(self) -> Figure:
         figure = new_figure(*PANEL_IN)
-        self.draw(figure.add_subplot(polar=self.is_polar))
+        self.draw(figure.add_subplot())
         return figure
 
 
-def draw_report(beamformer: Beamformer) -> Figure:
-    """Every plot of a design that has a spec."""
-    panels = [*recording_panels(beamformer), *pattern_panels(beamformer), *curve_panels(beamformer)]
-    rows = math.ceil(len(panels) / _COLUMNS)
-    figure = new_figure(_COLUMNS * PANEL_IN[0], rows * PANEL_IN[1], summary(beamformer))
-    for number, panel in enumerate(panels, 1):
-        panel.draw(figure.add_subplot(rows, _COLUMNS, number, polar=panel.is_polar))
+def in_grid(panels: Sequence[Panel], title: str, sentences: Sequence[str]) -> Figure:
+    columns = 2 if len(panels) in (2, 4) else 3
+    rows, width_in = math.ceil(len(panels) / columns), columns * PANEL_IN[0]
+    lines = textwrap.wrap(
+        " ".join(sentences), int(_LETTERS_PER_IN * width_in), break_on_hyphens=False
+    )
+    figure = new_figure(width_in, rows * PANEL_IN[1] + 0.25 * len(lines) + 0.3, title)
+    body = figure.subfigures(1, 1, squeeze=False)[0, 0]
+    body.suptitle("\n".join(lines), fontsize=11, parse_math=False)
+    places = body.add_gridspec(rows, columns)
+    for number, panel in enumerate(panels):  # each laid out alone, so no legend squeezes another
+        panel.draw(body.add_subfigure(places[number]).add_subplot())
     return figure
 
 
-def recording_panels(beamformer: Beamformer) -> Iterator[Panel]:
-    for speech_level in (False, True) if beamformer.self_check else ():
-        yield Panel(partial(by_frequency.band_gain, beamformer, speech_level=speech_level))
+def draw_report(beamformer: Beamformer, *, all_plots: bool = False) -> Figure:
+    """For a design that has a spec."""
+    rival = rival_of(beamformer)
+    shown = [each for each in design_panels(beamformer, rival) if each.leads or all_plots]
+    return in_grid(shown, summary(beamformer), lead_sentences(beamformer, rival))
 
 
-def pattern_panels(beamformer: Beamformer) -> Iterator[Panel]:
+def rival_of(beamformer: Beamformer) -> Beamformer:
+    from firbeam.design.rivals.baselines import delay_and_sum
+
+    return delay_and_sum(spec_of(beamformer))
+
+
+def lead_sentences(beamformer: Beamformer, rival: Beamformer) -> list[str]:
+    rival_db = rival.figures.directivity_db
+    rivals_db = {} if rival_db is None else {"delay-and-sum": rival_db}
+    return [headlines.verdict(beamformer), *headlines.gains(beamformer, rivals_db)]
+
+
+def design_panels(beamformer: Beamformer, rival: Beamformer) -> list[Panel]:
+    """A learned design leads with what it does to its recording, and any other with its limits."""
+    spec, by_limits = spec_of(beamformer), beamformer.self_check is None
+
+    def beside_rival(draw: Callable[..., Axes], ax: Axes) -> None:
+        draw(beamformer, ax, label="This design")
+        by_frequency.add_rival(ax, draw, rival)
+
+    panels = [
+        Panel(partial(by_frequency.band_gain, beamformer, speech_level=speech_level))
+        for speech_level in (() if by_limits else (False, True))
+    ]
+    if not spec.is_blind:
+        panels += _pattern_panels(beamformer, by_limits)
+        panels.append(Panel(partial(beside_rival, by_frequency.directivity), by_limits))
+    panels.append(Panel(partial(by_frequency.passbands, beamformer), by_limits or spec.is_blind))
+    if not spec.is_blind:
+        panels.append(Panel(partial(by_frequency.stopbands, beamformer), by_limits))
+    panels.append(Panel(partial(beside_rival, by_frequency.wng)))
+    is_about_delay = spec.minimize == "group-delay"
+    panels.append(Panel(partial(by_frequency.group_delay, beamformer), is_about_delay))
+    return sorted(panels, key=lambda panel: not panel.leads)
+
+
+def _pattern_panels(beamformer: Beamformer, by_limits: bool) -> Iterator[Panel]:
     """The talker's pattern, and then each other one that has a limit on it."""
-    if (spec := spec_of(beamformer)).is_blind:
-        return
-    talker, *others = View.all_of(beamformer)
+    spec, (talker, *others) = spec_of(beamformer), View.all_of(beamformer)
     level, upright = (Cut.of(beamformer, name) for name in ("azimuth", "elevation"))
     cuts = [level, upright] if _has_height(beamformer) else [level]
     for cut in cuts:
-        yield Panel(partial(draw_beampattern, talker, cut))
-        yield Panel(partial(draw_polar, talker, cut), is_polar=True)
-        if cut is upright:
-            yield Panel(partial(draw_sphere, talker))
-        elif spec.measured:
-            yield Panel(partial(draw_measured_directions, spec))
-        else:
-            yield Panel(partial(mics, beamformer))
+        draw = partial(draw_beampattern, talker, cut, is_smoothed=not by_limits)
+        yield Panel(draw, cut is level)
+        yield Panel(partial(draw_polars, talker, cut), cut is level and by_limits and not others)
+    if upright in cuts:
+        yield Panel(partial(draw_sphere, talker), leads=False)
+    where = partial(draw_measured_directions, spec) if spec.measured else partial(mics, beamformer)
+    yield Panel(where, leads=False)
     for view in others:
         crossed = [cut for cut in cuts if any(cut.spans_in(each) for _, each in view.limits())]
-        yield from (Panel(partial(draw_beampattern, view, cut)) for cut in crossed)
-        if not crossed:
-            yield Panel(partial(draw_sphere, view))
-
-
-def curve_panels(beamformer: Beamformer) -> Iterator[Panel]:
-    gains = by_frequency.passbands, by_frequency.stopbands
-    for draw in (*gains, by_frequency.group_delay, by_frequency.wng, by_frequency.directivity):
-        if is_drawn(draw, beamformer):
-            yield Panel(partial(draw, beamformer))
-
-
-def is_drawn(draw: Callable[..., Axes], beamformer: Beamformer) -> bool:
-    """Whether a report holds this plot. Some need directions."""
-    return not (spec_of(beamformer).is_blind and draw in _BY_DIRECTION)
+        draws = [partial(draw_beampattern, view, cut) for cut in crossed]
+        for draw in draws or [partial(draw_sphere, view)]:
+            yield Panel(draw, by_limits and view is others[0] and draw not in draws[1:])
 
 
 def _has_height(beamformer: Beamformer) -> bool:

@@ -4,27 +4,21 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MultipleLocator
-from numpy.typing import ArrayLike
 
 from firbeam.core.acoustics.propagation import all_angles_deg, towards
 from firbeam.core.aliases import Floats
 from firbeam.core.analysis.regions import Region
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.cuts import Cut, CutName
-from firbeam.core.errors import InputError
 from firbeam.plot import drawing
-from firbeam.plot.drawing import HZ, axes_or_new, label
+from firbeam.plot.drawing import DEPTH_DB, HZ, TOP_DB, axes_or_new, label
 from firbeam.plot.views import View
 
-_DEPTH_DB, _TOP_DB = -30, 3
 _COLOURS = {"Passband": "black", "Stopband": "tab:red"}
-_OCTAVES_HZ = 1000 * 2.0 ** np.arange(-5, 6)
-_MOST_OCTAVES = 6
 
 
 def beampattern(
@@ -62,43 +56,6 @@ def beampattern(
     return draw_beampattern(view, Cut.of(beamformer, cut), axes_or_new(ax))
 
 
-def polar(
-    beamformer: Beamformer,
-    ax: Axes | None = None,
-    *,
-    cut: CutName = "azimuth",
-    distance_m: float | None = None,
-    hz: ArrayLike | None = None,
-) -> Axes:
-    """Draw polar patterns along a cut through the look direction.
-
-    Parameters
-    ----------
-    beamformer : Beamformer
-        The design.
-    ax : PolarAxes, optional
-        Where to draw. The default is a new figure that pyplot does not know of.
-    cut, distance_m
-        As for `beampattern`.
-    hz : array_like, shape (frequencies,), optional
-        The default is the octaves in the band.
-
-    Returns
-    -------
-    PolarAxes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> beamformer = firbeam.design(firbeam.preset("speech"))
-    >>> firbeam.plot.polar(beamformer).get_legend_handles_labels()[1]
-    ['500 Hz', '1000 Hz', '2000 Hz', '3400 Hz']
-    """
-    view = View.of(beamformer, distance_m)
-    chosen_hz = None if hz is None else _checked(beamformer, hz)
-    return draw_polar(view, Cut.of(beamformer, cut), axes_or_new(ax, polar=True), chosen_hz)
-
-
 def sphere(
     beamformer: Beamformer,
     ax: Axes | None = None,
@@ -131,15 +88,18 @@ def sphere(
     'All directions at 3000 Hz'
     """
     view = View.of(beamformer, distance_m)
-    return draw_sphere(view, axes_or_new(ax), None if hz is None else _checked(beamformer, hz)[0])
+    return draw_sphere(view, axes_or_new(ax), None if hz is None else view.checked_hz(hz)[0])
 
 
-def draw_beampattern(view: View, cut: Cut, ax: Axes) -> Axes:
+def draw_beampattern(view: View, cut: Cut, ax: Axes, *, is_smoothed: bool = False) -> Axes:
     is_log = drawing.is_wide(view.band_hz)
     span_hz = drawing.whole_spectrum_hz(view.band_hz, view.beamformer.sample_rate_hz)
     hz = drawing.frequencies(span_hz, 300, log=is_log)
     angles_deg = np.linspace(*cut.span_deg, 361)
-    _shade(ax, angles_deg, hz, view.gain_db(hz, cut.directions(angles_deg)))
+    gain_db = view.gain_db(hz, cut.directions(angles_deg))
+    if is_smoothed:  # a recording's room leaves a streak at every frequency
+        gain_db = 10 * np.log10(drawing.smoothed(hz, 10 ** (gain_db / 10), octaves=1 / 3))
+    _shade(ax, angles_deg, hz, gain_db)
     boxes = [
         (kind, np.take(span, [0, 1, 1, 0, 0]), np.take(region.hz, [0, 0, 1, 1, 0]).clip(hz[0]))
         for kind, region in view.limits()
@@ -148,34 +108,10 @@ def draw_beampattern(view: View, cut: Cut, ax: Axes) -> Axes:
     _outline(ax, boxes, "lower left")
     if is_log:
         drawing.log_frequency(ax, "y")
-    label(ax, _title("Beampattern", view), cut.label, HZ)
+    label(ax, view.title("Beampattern" + ", smoothed" * is_smoothed), cut.label, HZ)
     is_level = cut.name == "azimuth" and not cut.is_sideways
     _mark_angles(ax, cut.span_deg, lowest_deg=0 if is_level else -180)
     ax.set_ylim(hz[0], hz[-1])
-    return ax
-
-
-def draw_polar(view: View, cut: Cut, ax: Axes, hz: Floats | None = None) -> Axes:
-    hz = _octaves_hz(*view.band_hz) if hz is None else hz
-    angles_deg = cut.look_deg + np.linspace(-180, 180, 721)
-    gains_db = np.maximum(view.gain_db(hz, cut.directions(angles_deg)), _DEPTH_DB)
-    colours = colormaps["viridis"](np.linspace(0, 0.85, len(hz)))
-    for each, gain_db, colour in zip(hz, gains_db, colours, strict=True):
-        ax.plot(np.radians(angles_deg), gain_db, color=colour, label=f"{each:.0f} Hz")
-    top_db = max(_TOP_DB, np.nanmax(gains_db) + 1)
-    if view.beamformer.spec:
-        ax.plot([np.radians(cut.look_deg)] * 2, [_DEPTH_DB, top_db], "k:", linewidth=1)
-    ax.set(ylim=(_DEPTH_DB, top_db), yticks=(-20, -10, 0), xlabel=cut.label)
-    ax.set(rlabel_position=cut.look_deg + 112, xlim=(0, 2 * np.pi))
-    if cut.is_sideways:  # up is up
-        ax.set(theta_offset=np.sign(cut.elevation_deg) * np.pi / 2)
-    if cut.name == "elevation" or cut.is_sideways:
-        ticks_deg = range(0, 360, 45)
-        names = [_signed(180 - (180 - each) % 360) + "°" for each in ticks_deg]
-        ax.set_xticks(np.radians(ticks_deg), names)
-    ax.tick_params(labelsize=8)
-    ax.set_title(_title("Polar pattern in dB", view), fontsize=11)
-    ax.legend(loc="center left", bbox_to_anchor=(1.1, 0.5), fontsize=8, frameon=False)
     return ax
 
 
@@ -192,25 +128,10 @@ def draw_sphere(view: View, ax: Axes, hz: float | None = None) -> Axes:
     _outline(ax, [(kind, *_border_deg(each, middle_deg)) for kind, each in held], legend_at)
     if spec:
         ax.plot(middle_deg, spec.beam.look_elevation_deg, "k+", clip_on=False)
-    label(ax, _title(f"All directions at {hz:.0f} Hz", view), "Azimuth (°)", "Elevation (°)")
+    label(ax, view.title(f"All directions at {hz:.0f} Hz"), "Azimuth (°)", "Elevation (°)")
     _mark_angles(ax, (azimuth_deg[0], azimuth_deg[-1]), lowest_deg=0)
     ax.set(ylim=(-90, 90), yticks=range(-90, 91, 45))
     return ax
-
-
-def _checked(beamformer: Beamformer, hz: ArrayLike) -> Floats:
-    hz, nyquist_hz = np.ravel(hz).astype(float), beamformer.sample_rate_hz / 2
-    if not (hz.size and ((hz >= 0) & (hz <= nyquist_hz)).all()):
-        raise InputError(f"hz is {hz.tolist()}. Give frequencies from 0 to {nyquist_hz:g} Hz.")
-    return hz
-
-
-def _octaves_hz(low: float, high: float) -> Floats:
-    """With the top of the band if it is far above the last, since lobes are worst there."""
-    hz = _OCTAVES_HZ[(low <= _OCTAVES_HZ) & (high >= _OCTAVES_HZ)]
-    if len(hz) < 2:
-        return np.union1d(hz, [low, high])
-    return np.append(hz, [high] * bool(high > 1.3 * hz[-1]))[-_MOST_OCTAVES:]
 
 
 def _most_limited_hz(view: View) -> float:
@@ -236,7 +157,7 @@ def _border_deg(region: Region, middle_deg: float) -> tuple[Floats, Floats]:
 
 
 def _shade(ax: Axes, x: Floats, y: Floats, gain_db: Floats) -> None:
-    image = ax.pcolormesh(x, y, gain_db, vmin=_DEPTH_DB, vmax=_TOP_DB, rasterized=True)
+    image = ax.pcolormesh(x, y, gain_db, vmin=DEPTH_DB, vmax=TOP_DB, rasterized=True)
     ax.figure.colorbar(image, ax=ax, label="Gain (dB)", pad=0.02, extend="both")
     if np.isnan(gain_db).any():
         ax.set_facecolor("0.85")
@@ -258,15 +179,7 @@ def _mark_angles(ax: Axes, span_deg: tuple[float, float], *, lowest_deg: int) ->
     is_half = np.ptp(span_deg) <= 180
     ax.xaxis.set_major_locator(MultipleLocator(30 if is_half else 90 if lowest_deg else 45))
     ax.xaxis.set_major_formatter(
-        lambda deg, _: _signed(deg if deg == 180 else (deg - lowest_deg) % 360 + lowest_deg)
+        lambda deg, _: drawing.signed(deg if deg == 180 else (deg - lowest_deg) % 360 + lowest_deg)
     )
     ax.set_xlim(span_deg)
     ax.grid(visible=False)
-
-
-def _signed(degrees: float) -> str:
-    return f"{degrees:g}".replace("-", "−")
-
-
-def _title(what: str, view: View) -> str:
-    return ", ".join(filter(None, [what, view.source]))

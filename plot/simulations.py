@@ -41,7 +41,7 @@ def draw_far_field(results: Mapping[str, FarFieldResult]) -> Figure:
 def draw_mismatch(results: Mapping[str, MismatchResult]) -> Figure:
     """A row for each design: the envelope of its pattern, every unit, and each mic dead."""
     titled = {f"{name}: {describe_units(result)}": result for name, result in results.items()}
-    return _in_rows(titled, [_draw_envelope, _draw_units, _draw_dead_mics])
+    return _in_rows(titled, MISMATCH_PLOTS)
 
 
 def draw_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> Figure:
@@ -197,12 +197,12 @@ def _draw_units(axes: Axes, result: MismatchResult) -> None:
         axes.plot(*points_db[:, some], ".", color=colour, ms=5, alpha=0.5, mew=0, label=name)
     axes.plot(result.nominal.ripple_db, nominal_db, "k*", ms=10, label="perfect mics")
     if np.isfinite(result.limits.max_ripple_db):
-        axes.axvline(result.limits.max_ripple_db, **LIMIT_STYLE)
+        axes.axvline(result.limits.max_ripple_db, label="limits", **LIMIT_STYLE)
     if result.limits.min_attenuation_db:
         axes.axhline(min(result.limits.min_attenuation_db), **LIMIT_STYLE)
     axes.legend(fontsize=8, loc="lower right")
-    also = "" if result.loss_db is None else ", judged on passband loss too"
-    label(axes, f"Yield {result.yield_share:.1%}{also}", "Ripple (dB)", quantity)
+    also = "" if result.loss_db is None else ", on loss too"
+    label(axes, f"Each unit: {result.yield_share:.1%} pass{also}", "Ripple (dB)", quantity)
 
 
 def _draw_dead_mics(axes: Axes, result: MismatchResult) -> None:
@@ -219,6 +219,9 @@ def _draw_dead_mics(axes: Axes, result: MismatchResult) -> None:
     axes.margins(y=0.2)
     axes.legend(fontsize=8, ncols=3, loc="upper center")
     label(axes, "One mic dead (dotted: none)", "Mic", "dB")
+
+
+MISMATCH_PLOTS = _draw_envelope, _draw_units, _draw_dead_mics
 
 
 def _draw_plan(axes: Axes, result: RoomResult) -> None:

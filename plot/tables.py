@@ -66,8 +66,7 @@ def bank_summary(beams: Sequence[Beamformer]) -> str:
 def beam_table(beams: Sequence[Beamformer], bank: BankFigures) -> Table:
     figures = [beam.figures for beam in beams]
     columns = {
-        "Beam": [str(index + 1) for index in range(len(beams))],
-        "Look, °": [f"{each:g}" for each in bank.looks_deg],
+        "Beam": [f"{number}, at {each:g}°" for number, each in enumerate(bank.looks_deg, 1)],
         "Level, dB": map(cell, bank.levels_db),
         "Group delay, samples": map(cell, bank.delays_samples),
         "Directivity, dB": cells(figures, "directivity_db"),
@@ -86,6 +85,11 @@ def crossover_table(bank: BankFigures) -> Table:
         "Worst at": [f"{each.hz:.0f} Hz, {each.azimuth_deg:.0f}°" for each in bank.crossovers],
     }
     return table(columns)
+
+
+def describe_misses(beams: Sequence[Beamformer]) -> str:
+    missing = sum(bool(beam.figures.missed) for beam in beams)
+    return f"Limits are missed by {missing} of the beams." if missing else "Each meets every limit."
 
 
 def describe_worst(bank: BankFigures) -> str:
@@ -187,13 +191,20 @@ def room_tables(results: Mapping[str, RoomResult]) -> tuple[Table, Table]:
 
 
 def room_scores(results: Mapping[str, RoomResult]) -> dict[str, Score]:
-    """The first design's baselines, and then the designs."""
-    baselines = dict(next(iter(results.values())).scores)
-    del baselines["design"]
-    return baselines | {
-        f"{name} (file)" if name in baselines else name: result.scores["design"]
-        for name, result in results.items()
-    }
+    """The first design's baselines, and then the designs. Each name lists its row's stages."""
+    first_name, first = next(iter(results.items()))
+    lacking = {"beam alone": ("post-filter", "gain"), "echo left in": ("echo",)}
+    scores = {}
+    for key, score in first.scores.items():
+        if key in lacking:
+            kept = [each for each in first.stages if each not in lacking[key]]
+            scores[" + ".join([first_name, *kept]) if kept else f"{first_name} alone"] = score
+        elif key != "design":
+            scores[key] = score
+    for name, result in results.items():
+        named = " + ".join([name, *result.stages])
+        scores[f"{named} (file)" if named in scores else named] = result.scores["design"]
+    return scores
 
 
 def describe_room(result: RoomResult) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Floats, Range
@@ -54,14 +55,20 @@ class View:
         spec, rate = self.beamformer.spec, self.beamformer.sample_rate_hz
         return spec.band_hz if spec else (rate / 80, rate / 2)
 
-    @property
-    def source(self) -> str:
-        """For titles; nothing for the far field of bare mics, if that is the only view."""
-        model = [] if self.field.name == "geometry" else [self.field.name]
+    def title(self, what: str) -> str:
+        """It names the sources, unless they are the far field of bare mics, and the only view."""
+        named = [] if self.field.name == "geometry" else [self.field.name]
         if self.distance_m:
-            return ", ".join([*model, f"at {self.distance_m:g} m"])
-        has_others = self.beamformer.spec and len(self.all_of(self.beamformer)) > 1
-        return model[0] if model else "far field" if has_others else ""
+            named.append(f"at {self.distance_m:g} m")
+        elif not named and self.beamformer.spec and len(self.all_of(self.beamformer)) > 1:
+            named.append("far field")
+        return ", ".join([what, *named])
+
+    def checked_hz(self, hz: ArrayLike) -> Floats:
+        hz, nyquist_hz = np.ravel(hz).astype(float), self.beamformer.sample_rate_hz / 2
+        if not (hz.size and ((hz >= 0) & (hz <= nyquist_hz)).all()):
+            raise InputError(f"hz is {hz.tolist()}. Give frequencies from 0 to {nyquist_hz:g} Hz.")
+        return hz
 
     def limits(self) -> Iterator[tuple[str, Region]]:
         """Each region that has a limit on this pattern, as a "Passband" or a "Stopband"."""

@@ -98,6 +98,8 @@ class Chain:
         How many the output has.
     echo
         How many the playback has, or 0.
+    stages
+        The names of those in use, in their order.
     delays_ms
         The delay of each stage in use, by name. Of those that share a frame, the first has it all.
     delay_samples
@@ -158,6 +160,7 @@ class Chain:
         self._lock_deg: list[float | None] = []  # what `lock` was last given, while it holds
 
         added = wanted.added_samples(self._plan)
+        self.stages = tuple("follow" if name == Choice.name else name for name in added)
         self.delays_ms = beams.delays_ms | {
             name: 1000 * samples / self.sample_rate_hz for name, samples in added.items()
         }

@@ -23,7 +23,9 @@ from firbeam.core.audio.files import (
 )
 from firbeam.core.audio.pcm import Block
 from firbeam.core.audio.playback import EchoSource
+from firbeam.core.errors import notes
 from firbeam.core.files.output import check_output, write_text
+from firbeam.runtime.account import account
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
 from firbeam.runtime.event_log import EventLog, event_log
@@ -129,10 +131,11 @@ def process_file(
         warn_if_amplifying(beams)
         run = _Run(chain, write, log, output_hz, align=align, is_piped=is_piped)
         interruption = run.take(audio, progress)
-        switches = list(chain.track)
+        switches, frames = list(chain.track), run.frames
         run.finish()
     if track is not None:
         write_text(track, TRACK_HEADER + track_rows(switches))
+    notes.info(account(beams, chain, output, frames, align=align))
     if interruption:
         raise interruption
 
@@ -153,7 +156,7 @@ class _Run:
         self._chain, self._write, self._log, self._is_piped = chain, write, log, is_piped
         self._resampler = Resampler(chain.sample_rate_hz, output_hz, chain.channels, align=align)
         self._delay = math.floor(chain.delay_samples) if align else 0
-        self._echo, self._done = EchoWatch(), 0
+        self._echo, self.frames = EchoWatch(), 0
 
     def take(
         self, audio: Decoded, progress: Callable[[int, int], None] | None
@@ -165,12 +168,12 @@ class _Run:
                 if not self._log_events() and self._is_piped:  # the input may never end
                     return BrokenPipeError()
                 if self._is_piped:
-                    self._echo.update(self._chain, self._done / audio.sample_rate_hz)
+                    self._echo.update(self._chain, self.frames / audio.sample_rate_hz)
                 if progress and audio.frames:
-                    progress(self._done, audio.frames)
+                    progress(self.frames, audio.frames)
         except (KeyboardInterrupt, SystemExit) as error:
             # This is how a pipe from a recorder ends, and its audio cannot be had again.
-            if not (self._is_piped and self._done):
+            if not (self._is_piped and self.frames):
                 raise
             return error
         return None
@@ -194,8 +197,8 @@ class _Run:
         chain = self._chain
         mics, playback = block[:, : chain.mics], block[:, chain.mics :] if chain.echo else None
         beams = chain.process(mics, playback=playback).reshape(len(block), chain.channels)
-        self._write(self._resampler.process(beams[max(0, self._delay - self._done) :]))
-        self._done += len(block)
+        self._write(self._resampler.process(beams[max(0, self._delay - self.frames) :]))
+        self.frames += len(block)
 
 
 def _as_files(paths: Sequence[FilePath]) -> list[FilePath]:

@@ -110,7 +110,7 @@ def test_a_solver_that_errs_gets_no_design_past_the_last_check(monkeypatch):
 def test_the_page_of_a_report_counts_the_misses(good, monkeypatch, tmp_path):
     from firbeam.plot.pages import design as page
 
-    monkeypatch.setattr(page, "_pictures", lambda panels: [])
+    monkeypatch.setattr(page, "pictures", lambda panels: [])
     for beam, words in (good, "Meets every limit"), (late(good), "Misses 1 of its limits"):
         page.save_report(beam, tmp_path / "page.html")
         assert words in (tmp_path / "page.html").read_text("utf-8")

@@ -43,7 +43,7 @@ def demo_page(result: RoomResult, adapted: RoomResult) -> str:
 
 
 def demo_rows(result: RoomResult, adapted: RoomResult) -> dict[str, RoomResult]:
-    return {"beam and post-filter": result, "adapting too": adapted}
+    return {"beam": result, "adaptive beam": adapted}
 
 
 def describe_gains(result: RoomResult, adapted: RoomResult) -> list[str]:

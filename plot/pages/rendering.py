@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.errors import InputError
 from firbeam.core.files.output import check_output
 from firbeam.plot.drawing import PICTURE_SUFFIXES, png
+from firbeam.plot.panels import Panel
 
 
 def is_page(path: FilePath) -> bool:
@@ -32,6 +34,11 @@ def render(template: str, **values: Any) -> str:
 
 def picture_url(figure: Figure) -> str:
     return _data_url("image/png", png(figure))
+
+
+def pictures(panels: Iterable[Panel]) -> list[tuple[str, str]]:
+    """One for each, with its title, so that the page can lay them out for any width."""
+    return [(each.axes[0].get_title(), picture_url(each)) for each in map(Panel.alone, panels)]
 
 
 def clip_url(samples: Floats, sample_rate_hz: int) -> str:

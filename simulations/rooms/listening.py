@@ -56,6 +56,7 @@ def listen(options: RoomOptions, job: tuple[Sequence[Beamformer], RoomInputs]) -
         after=_run(chain, stems.mix),
         beam=unfiltered,
         track=tuple(chain.track),
+        stages=chain.stages,
     )
 
 

@@ -41,6 +41,8 @@ class RoomResult:
         The output, shape (frames,), and with a post-filter the output without it.
     track
         When following, each `Switch`.
+    stages
+        The names of those that "design" includes.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class RoomResult:
     after: Floats
     beam: Floats | None = None
     track: tuple[Switch, ...] = ()
+    stages: tuple[str, ...] = ()
 
     __repr__ = brief
 

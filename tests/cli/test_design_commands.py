@@ -4,10 +4,12 @@ from html.parser import HTMLParser
 
 import pytest
 from support import lopsided, slow
+from takes import hiss
 from typer.main import get_command
 
+from firbeam import Array, Spec, design_bank, write_audio
 from firbeam.cli.main import app
-from firbeam.core import Beamformer
+from firbeam.core import Beamformer, save_bank
 from firbeam.design.preset_specs import preset_file
 
 FIGURES = {
@@ -111,7 +113,7 @@ def test_the_page_is_self_contained_and_names_stay_text(speech, firbeam, tmp_pat
     sources = [(tag, keys["src"][:5]) for tag, keys in tags if {"src", "href"} & keys.keys()]
     assert sources == [("img", "data:")] * 11 + [("audio", "data:")] * 2
     assert "script" not in dict(tags)
-    assert all(text in page for text in ("Meets every limit", "Delay-and-sum", "Yield", "STOI"))
+    assert all(text in page for text in ("Meets every limit", "Delay-and-sum", "95% have", "STOI"))
 
 
 @pytest.mark.slow
@@ -131,7 +133,7 @@ def all_commands(command):
 
 def test_every_help_has_an_example():
     commands = list(all_commands(get_command(app)))
-    assert len(commands) == 16
+    assert len(commands) == 17
     assert [each.name for each in commands if "firbeam " not in (each.epilog or "")] == []
 
 
@@ -141,3 +143,18 @@ def test_shell_completion(line, expected, firbeam):
     shell = {"COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
     result = firbeam(env=shell | {"_FIRBEAM_COMPLETE": "complete_bash"}, fresh=True)
     assert result.stdout.split() == [expected]
+
+
+def test_process_says_what_it_did_and_which_beam_is_where(firbeam, tmp_path):
+    array = Array.circle(4, 0.03)
+    save_bank(
+        design_bank(Spec(array=array, beam={}), [200, 40], baseline="delay-and-sum"),
+        tmp_path / "bank",
+    )
+    write_audio(tmp_path / "take.wav", hiss((8000, 4), -20), 16_000)
+    said = firbeam("process", "bank", "take.wav", "-o", "all.wav", "--align").stderr
+    assert "all.wav: 0.5 s from 4 mics through 2 beams, aligned." in said
+    assert "each channel: 1 at 40°, 2 at 200°." in said
+    said = firbeam("process", "bank", "take.wav", "-o", "one.wav", "--follow").stderr
+    assert "2 beams + follow" in said
+    assert "each channel" not in said

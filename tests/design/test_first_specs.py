@@ -134,7 +134,7 @@ def test_a_beam_behind_delay_and_sum_gets_a_warning_that_names_the_cost(firbeam,
         "[beam]\nlook_deg = 80\npassband_deg = [45, 115]\nband_hz = [1000, 3200]\n"
     )
     result = firbeam("design", "wide.toml", "-o", "wide.json")
-    assert "Delay-and-sum" in result.stdout
+    assert "dB for delay-and-sum" in result.stdout
     assert "What costs most is the flat passband" in " ".join(result.stderr.split())
 
 

@@ -45,7 +45,7 @@ def test_mismatch_and_sweep(beamformer, capsys):
     printed = capsys.readouterr().out
     assert printed.count(NAME) == printed.count(f"{result.yield_share:.1%}") == 2
     assert "no design" in printed
-    assert f"Yield {result.yield_share:.1%}" in svg(plots.draw_mismatch({NAME: result}))
+    assert f"{result.yield_share:.1%} pass" in svg(plots.draw_mismatch({NAME: result}))
     assert "oops" in svg(plots.draw_sweep(sweeps))
 
 

@@ -38,7 +38,8 @@ def test_picked_channels_go_through_each_beam(firbeam, beam):
     audio = noise(40_000, 8)
     sf.write("in.wav", audio, 8000, "FLOAT")
     command = "process beam.json in.wav -o out.wav --channels 8,1-3,7,5,6 --beam other.json"
-    assert firbeam(*command.split()).stderr == ""
+    [said] = firbeam(*command.split()).stderr.splitlines()
+    assert said.endswith("each channel: 1 from design 1, 2 from design 2.")
     mics = audio[:, [7, 0, 1, 2, 6, 4, 5]]
     assert_holds("out.wav", np.stack([convolve(beam, mics), convolve(other, mics)], axis=1))
     assert (sf.info("out.wav").subtype, sf.info("out.wav").samplerate) == ("FLOAT", 8000)
@@ -165,7 +166,7 @@ def test_a_pipe_is_written_as_it_is_read(start, beam, tmp_path, flags):
     wait_until(lambda: out.extend(process.stdout.read() or b"") or len(out) > 400)
     os.set_blocking(process.stdout.fileno(), True)
     rest, errors = process.communicate(data[2803:])
-    assert (process.returncode, errors) == (0, b"")
+    assert (process.returncode, errors[:22]) == (0, b"Wrote standard output:")
     assert_holds(io.BytesIO(out + rest), convolve(beam, MICS[:800]))
 
 
@@ -174,7 +175,7 @@ def test_what_ffmpeg_and_sox_pipe_gives_the_same_as_a_file(firbeam, beam, data, 
     path = data / "wav-forms" / name
     process_file(beam, path, "out.wav")
     result = firbeam("process", "beam.json", "-", "-o", "-", input=path.read_bytes(), text=False)
-    assert result.stderr == b""
+    assert [line[:6] for line in result.stderr.splitlines()] == [b"Wrote "]
     assert_holds(io.BytesIO(result.stdout), sf.read("out.wav")[0])
 
 

@@ -1,0 +1,84 @@
+"""A report leads with the answer, and says what each line and row stands for."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from firbeam import plot
+from firbeam.core import Beamformer
+from firbeam.core.analysis.tables import limit_table
+from firbeam.design import Spec, baseline
+from firbeam.plot import drawing, headlines
+from firbeam.plot.panels import design_panels
+from firbeam.plot.tables import room_scores
+from firbeam.simulations import Scene, simulate_mismatch, simulate_room
+
+LEARNED = Beamformer.load(Path(__file__).parents[1] / "formats/v2-learned.json")
+
+
+@pytest.fixture(scope="module")
+def two_stopbands():
+    stopbands = [
+        {"angles_deg": [150, 180], "min_attenuation_db": 3},
+        {"angles_deg": [0, 10], "min_attenuation_db": 7},
+    ]
+    beam = {"look_deg": 70, "min_wng_db": -2}
+    spec = Spec(taps=16, array={"mics": 4, "spacing_m": 0.04}, beam=beam, stopband=stopbands)
+    return baseline(spec, "delay-and-sum")
+
+
+def test_a_learned_design_leads_with_four_plots_and_keeps_the_rest():
+    panels = design_panels(LEARNED, LEARNED)
+    assert [each.leads for each in panels[:5]] == [True] * 4 + [False]
+    assert len(panels) >= 10
+
+
+def test_each_limit_is_named_and_has_the_colour_of_its_curve(two_stopbands):
+    lines = {line.get_label(): line for line in plot.stopbands(two_stopbands).lines}
+    for number, floor_db in (1, 3), (2, 7):
+        limit = lines[f"Stopband {number}'s limit"]
+        assert set(limit.get_ydata()) == {-floor_db}
+        assert limit.get_color() == lines[f"Stopband {number}"].get_color()
+    assert lines["Stopband 1"].get_color() != lines["Stopband 2"].get_color()
+
+
+def test_the_table_tells_a_stated_limit_from_a_default(two_stopbands):
+    _, rows = limit_table(two_stopbands.spec, two_stopbands.figures)
+    stated = [name for name, whose, *_ in rows if whose == "spec"]
+    assert stated == ["Stopband 1 attenuation", "Stopband 2 attenuation", "White noise gain"]
+
+
+def test_a_flat_group_delay_looks_flat(designed):
+    ax = plot.group_delay(designed("speech"))
+    assert ax.get_ylim() == pytest.approx((-0.6, 0.6))
+    assert ax.texts[0].get_text() == "Exactly flat"
+
+
+def test_smoothing_takes_the_mean_of_the_bands_within_reach():
+    hz = 100 * 2 ** (np.arange(4) / 3)
+    assert drawing.smoothed(hz, np.array([0, 3, 9, 0]), octaves=1) == pytest.approx(
+        [1.5, 4, 4, 4.5]
+    )
+
+
+def test_the_headline_names_a_band_in_which_the_talker_is_lost():
+    check = LEARNED.self_check
+    holed = check.learned.replace(level_db=[-20, *check.delay_and_sum.level_db[1:]])
+    sentences = headlines.gains(replace(LEARNED, self_check=check.replace(learned=holed)))
+    assert sentences[1].endswith(f"it loses the talker at {holed.bands_hz[0]:.0f} Hz.")
+
+
+def test_a_low_yield_comes_with_what_units_can_promise_and_the_cure(designed):
+    result = simulate_mismatch(designed("speech"), trials=40, workers=1)
+    text = headlines.production(result)
+    assert f"95% have a ripple under {np.percentile(result.ripple_db, 95):.1f} dB" in text
+    assert "[tolerance]" in text
+
+
+def test_each_row_of_a_room_lists_its_stages(steered):
+    result = simulate_room(steered, Scene(rt60_s=0), adapt=True, post_filter=True, workers=1)
+    rows = room_scores({"desk": result})
+    assert rows["desk + adapt"] is result.scores["beam alone"]
+    assert rows["desk + adapt + post-filter"] is result.scores["design"]
