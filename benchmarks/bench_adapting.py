@@ -1,4 +1,4 @@
-"""The adaptive beam's CPU time in C and in NumPy. Rewrites that table of docs/adapting.md.
+"""The adaptive beam's CPU time in C and in NumPy. Rewrites that table of docs/evidence/adapting.md.
 
 With FIRBEAM_TEST_DATA set, `--recovery` redraws docs/images/recovery.png, and `--hour` plays an
 hour and prints the ESTOI of its first and last minutes.

@@ -1,4 +1,4 @@
-"""The whole chain in C, beside NumPy and SpeexDSP. Rewrites the tables of docs/native.md.
+"""The whole chain in C, beside NumPy and SpeexDSP. Rewrites the tables of docs/evidence/runtime.md.
 
 It needs SpeexDSP (Debian's libspeexdsp-dev), and is run from the repository's root.
 `--agreement FOLDER` instead holds C to NumPy on the scenes in that folder: see `saved_scenes`.
@@ -22,7 +22,7 @@ from c_stages import error_db  # isort: skip
 from conversations import RING_M, estoi  # isort: skip
 from loudspeakers import two_talkers_and_echo  # isort: skip
 
-PAGE, ROUNDS = "native.md", 5
+PAGE, ROUNDS = "runtime.md", 5
 WHOLE = {"echo": 1, "follow": True, "adapt": True, "post_filter": True}
 EVERY_STAGE = WHOLE | {"dereverb": True, "events": True, "agc": True}
 

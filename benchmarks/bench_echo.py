@@ -1,4 +1,4 @@
-"""What the echo canceller costs, beside SpeexDSP's. Rewrites a table of docs/echo.md.
+"""What the echo canceller costs, beside SpeexDSP's. Rewrites a table of docs/evidence/echo.md.
 
 It needs SpeexDSP (Debian's libspeexdsp-dev), and is run from the repository's root.
 """

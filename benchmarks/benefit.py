@@ -1,4 +1,4 @@
-"""What each stage does for a listener and for a recogniser. Rewrites tables of docs/adapting.md.
+"""What each stage does for a listener and for a recogniser, for docs/evidence/adapting.md.
 
 It needs `pip install '.[benefit]'` and FIRBEAM_TEST_DATA, and is run from the repository's root.
 Given a folder of scenes of your own, as `scenes.saved_scenes` reads them, it only prints.

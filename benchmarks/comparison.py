@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/comparison.md, and redraw the pictures of the README and the docs.
+"""Rewrite the tables of docs/evidence/comparison.md, and redraw the manual's pictures.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root.
 """
@@ -12,7 +12,7 @@ from doc_tables import write_table
 
 from firbeam.design import Spec, baseline, design, preset
 from firbeam.measured import score
-from firbeam.plot import beampattern, polar
+from firbeam.plot import beampattern, polar, save_report
 from firbeam.plot.drawing import new_figure, save_figure
 from firbeam.plot.simulations import draw_far_field, draw_mismatch, draw_sweep
 from firbeam.plot.tables import level_range
@@ -129,6 +129,7 @@ def draw(speech):
     beampattern(speech, figure.add_subplot(1, 2, 1))
     polar(speech, figure.add_subplot(1, 2, 2, polar=True))
     save_figure(figure, images / "pattern.png")
+    save_report(speech, images / "report.png")
     save_figure(draw_far_field({"speech": simulate_far_field(speech)}), images / "far-field.png")
     units = simulate_mismatch(speech, **limits)
     save_figure(draw_mismatch({"speech": units}), images / "mismatch.png")

@@ -1,4 +1,4 @@
-"""Write measured tables into the manual."""
+"""Write measured tables into the manual's evidence."""
 
 import re
 from pathlib import Path
@@ -16,7 +16,7 @@ def write_table(page, marker, headings, rows, digits=1):
         lines.append([name, *(x if isinstance(x, str) else f"{x:z.{n}f}" for x, n in cells)])
     table = "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
     if page:
-        path = Path("docs") / page
+        path = Path("docs/evidence") / page
         text = re.sub(rf"(<!-- {marker} -->\n)(\|.*\n)*", rf"\1{table}", path.read_text("utf-8"))
         path.write_text(text, "utf-8")
     print(marker, table, sep="\n", flush=True)

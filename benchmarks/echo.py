@@ -1,4 +1,4 @@
-"""What the echo canceller does, beside SpeexDSP's. Rewrites the tables of docs/echo.md.
+"""What the echo canceller does, beside SpeexDSP's. Rewrites the tables of docs/evidence/echo.md.
 
 It needs `pip install '.[benefit]'`, FIRBEAM_TEST_DATA and SpeexDSP (Debian's libspeexdsp-dev), and
 is run from the repository's root.

@@ -1,4 +1,4 @@
-"""What `enhance` gives, and its cost beside nara_wpe. Rewrites the tables of docs/enhancing.md.
+"""What `enhance` gives, and its cost beside nara_wpe. Rewrites docs/evidence/enhancing.md.
 
 It needs `pip install nara-wpe` and FIRBEAM_TEST_DATA, and is run from the repository's root.
 Given a folder of scenes of your own, as `scenes.saved_scenes` reads them, it only prints.

@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/events.md. Name some of them as arguments to run only those.
+"""Rewrite the tables of docs/evidence/events.md. Name some of them as arguments to run only those.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root.
 """

@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/following.md.
+"""Rewrite the tables of docs/evidence/following.md.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root.
 """

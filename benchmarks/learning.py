@@ -1,4 +1,4 @@
-"""Rewrite the tables and the chart of docs/learning.md.
+"""Rewrite the tables and the chart of docs/evidence/learning.md.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root.
 """

@@ -1,4 +1,4 @@
-"""Rewrite the table of docs/measured.md: what a housing costs a design for free air.
+"""Rewrite the table of docs/evidence/learning.md: what a housing costs a design for free air.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root.
 """
@@ -44,7 +44,7 @@ if __name__ == "__main__":
         "From the measurements": row(design(sphere).figures),
     }
     write_table(
-        "measured.md",
+        "learning.md",
         "sphere",
         ["Design", "Ripple", "Attenuation", "Lowest WNG", "Directivity"],
         rows,

@@ -1,7 +1,8 @@
 """Beams learned with and without positions, on audio that they did not learn from.
 
 Set FIRBEAM_TEST_DATA to the folder of real recordings, and run it from the repository's root. It
-rewrites its table in docs/learning.md. Given a folder of saved scenes, it only prints theirs.
+rewrites its table in docs/evidence/learning.md. Given a folder of saved scenes, it only prints
+theirs.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Redraw the chart of docs/speed.md: the designer's cost against size, with no symmetry to help.
+"""Redraw the chart of docs/evidence/speed.md: the designer's cost against size, with no symmetry.
 
 Run it from the repository's root. It takes about six minutes.
 """

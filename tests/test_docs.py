@@ -8,13 +8,18 @@ import sys
 from pathlib import Path
 
 import pytest
+from command_reference import PAGE, commands_page
 
 from firbeam.core import Beamformer
 from firbeam.design import Spec, design
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PATH = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -37,7 +42,7 @@ def run(language, code, folder):
 
 
 @pytest.mark.examples
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name_of)
 def test_the_examples_run(page, after_demo, tmp_path):
     for language, code in examples(page):
         run(language, code, tmp_path)
@@ -54,7 +59,7 @@ def test_the_sample_spec_and_design_work(tmp_path):
     assert Beamformer.load(tmp_path / "taps").mics == 2
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
@@ -71,3 +76,7 @@ def test_every_public_name_is_listed(folder):
     listed = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     names = importlib.import_module(f"firbeam.{folder}").__all__
     assert [name for name in names if not re.search(rf"`{name}[`(]", listed)] == []
+
+
+def test_the_reference_of_commands_is_what_their_help_says():
+    assert PAGE.read_text("utf-8") == commands_page(), "Run tests/helpers/command_reference.py."

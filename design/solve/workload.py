@@ -72,7 +72,7 @@ class _Work(NamedTuple):
 
 
 def _seconds(basis: Basis, work: _Work) -> float:
-    """Roughly, on one core. The constants were fitted on the machine of `docs/speed.md`."""
+    """Roughly, on one core. The constants were fitted on the machine of `docs/evidence`."""
     spec, size = basis.spec, basis.size
     iteration = size**3 / 1.4e11 + size**2 / 1e8 + work.rows * (basis.mixing.shape[1] + 16) / 6e7
     search = spec.mics * (work.searched / (3e7 if spec.tolerance else 2e8) + work.screened / 5e8)

@@ -258,7 +258,7 @@ def test_the_json_holds_no_table_that_should_not_be_pasted(firbeam, tmp_path, be
 
 @pytest.mark.slow
 def test_pasting_a_table_never_costs(tmp_path):
-    """docs/check.md has the figures of a long run."""
+    """docs/evidence/check.md has the figures of a long run."""
     trials = (run_trial(seed, tmp_path)[2] for seed in range(1000, 1030))  # a fifth get one
     gains_db = list(islice((each for each in trials if each is not None), 3))
     assert len(gains_db) >= 3

@@ -344,7 +344,7 @@ def test_raw_samples_from_a_pipe(firbeam, tmp_path):
 
 @pytest.mark.slow
 def test_planted_faults_get_the_right_cure_or_none(tmp_path):
-    """FIRBEAM_TRIALS sets how many. docs/check.md has the rates of a long run."""
+    """FIRBEAM_TRIALS sets how many. docs/evidence/check.md has the rates of a long run."""
     count = int(os.environ.get("FIRBEAM_TRIALS", "18"))
     tally = Counter(outcome(*run_trial(seed, tmp_path)) for seed in range(1000, 1000 + count))
     assert tally["wrong cure"] + tally["missed"] <= 0.02 * count, tally
