@@ -19,7 +19,7 @@ _FILES = {
     "adapted.wav": "the adaptive beam with every stage, as loud as the mic",
     "mix.wav": "all 7 mics, to try with `firbeam process`",
     "speech.json": "the design",
-    "report.png": "its pattern, white noise gain, directivity and delay",
+    "report.png": "its patterns, directivity and limits",
 }
 
 

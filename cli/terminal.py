@@ -53,9 +53,6 @@ def library_notes() -> Iterator[None]:
 
 def _to_stderr(text: str) -> None:
     """One line, and the indented lines of a list below it."""
-    # In one write, so that no line of progress lands inside it.
-    sys.stderr.write("\n  ".join(map(printable, text.split("\n  "))) + "\n")
-    sys.stderr.flush()
     print_text("\n  ".join(map(printable, text.split("\n  "))), sys.stderr)
 
 
@@ -64,7 +61,8 @@ def print_text(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
     width = columns_of(stream)
     lines = (each for line in text.split("\n") for each in wrapped(encodable(line, stream), width))
-    print("\n".join(lines), file=stream, flush=True)
+    stream.write("\n".join(lines) + "\n")  # at once, so that no line of progress lands inside it
+    stream.flush()
 
 
 def print_note(text: str) -> None:
