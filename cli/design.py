@@ -172,9 +172,7 @@ def _print_suggestions(wanted: "Spec") -> None:
     with spinner("Trying changes (Ctrl-C to stop)"), suppress(KeyboardInterrupt, FirbeamError):
         for count, suggestion in enumerate(remedies(wanted), 1):
             if count == 1:
-                print_note(
-                    "Each of these gave a design that passes. The first keeps most of the spec:"
-                )
+                print_note("Each of these gave a design that passes:")
             print_note(f"  - {suggestion.text}")
         is_complete = True
     if not is_complete:

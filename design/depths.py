@@ -99,14 +99,14 @@ def depth(beamformer: Beamformer, spec: Spec) -> Depth:
     if not spec.max_stopbands or len(spec.stopband) != len(own.stopband):
         raise InputError('Give the spec that this design was made from, with its "max" stopbands.')
     with one_blas_thread():
-        bound_db, bound_hz = _bound(at_depth(own, "max", spec.max_stopbands))
+        bound_db, bound_hz = depth_bound(at_depth(own, "max", spec.max_stopbands))
     if math.isinf(bound_db):
         raise FirbeamError("There is no bound for this design: its passband is not a plain delay.")
     numbers = tuple(index + 1 for index in spec.max_stopbands)
     return Depth(numbers, _reached_db(spec, beamformer), bound_db, bound_hz)
 
 
-def deepest(spec: Spec, progress: Callable[[str], None]) -> Spec:
+def deepest(spec: Spec, progress: Callable[[str], None] = lambda _: None) -> Spec:
     """A prepared spec with a number for "max", and with taps that reach it.
 
     The number is 0 where the other limits fail with a plain delay. Designing it then finds another
@@ -167,7 +167,7 @@ def _reached_db(asked: Spec, beamformer: Beamformer) -> float:
     return min((each_db[index] for index in asked.max_stopbands), default=math.inf)
 
 
-def _bound(spec: Spec) -> tuple[float, float]:
+def depth_bound(spec: Spec) -> tuple[float, float]:
     """The most attenuation, and where it is set. It is -inf if the other limits cannot hold."""
     leaks, others = LeastLeak(spec).errors, other_limits(spec)
 
@@ -185,7 +185,7 @@ def _bound(spec: Spec) -> tuple[float, float]:
 def _fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
     ample = spec.replace(taps=default_taps(spec))
     progress("finding the most attenuation")
-    bound_db, _ = _bound(ample)
+    bound_db, _ = depth_bound(ample)
     if bound_db < 0:
         return Trial(ample)
     trials = (_tried(spec.replace(taps=taps), progress, bound_db) for taps in lengths(spec))

@@ -1,5 +1,6 @@
 """Spec in, checked taps out."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -122,6 +123,7 @@ class _Attempt:
     ) -> None:
         self._asked, trial = asked, _sized(asked, progress)
         self.spec, self._settled, self._may_search = trial.spec, trial.settled, search
+        self._is_in_doubt = not asked.taps and math.isinf(trial.gap_db)
         self._best: Iterate | None = None
         self._is_diagnosed = self._gave_up_early = False
         self._conflict: Conflict | None = None  # between the limits, given a plain delay
@@ -137,6 +139,8 @@ class _Attempt:
             yield from self._kept([self._settled])
             if self._meets_limits():
                 return
+        if self._is_in_doubt:  # a proof is quicker than a round
+            self._diagnose()
         # The last digits of delay need weak directions.
         basis = sized_basis(self.spec, gram_floor=1e-8 if is_flat else 1e-4)
         yield from self._with_plain_delay(basis, fast=True)

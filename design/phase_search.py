@@ -36,6 +36,12 @@ _PATIENCE = 3  # rounds in which the slack must fall by `_PROGRESS`
 _PROGRESS = 0.9
 _LEVEL_MARGIN_DB = 0.04
 _POLISHING_ROUNDS = 4  # once the limits hold
+_QUICK_TAPS_IN_ALL = 512
+
+
+def is_quick_to_search(spec: Spec) -> bool:
+    """Whether it takes seconds, and not minutes."""
+    return spec.mics * spec.length <= _QUICK_TAPS_IN_ALL
 
 
 def descents(spec: Spec, closest: Beamformer) -> Iterator[Iterator[Iterate]]:

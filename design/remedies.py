@@ -1,28 +1,40 @@
-"""Changes that make a spec possible, ranked by what they keep, and each proved by designing it."""
+"""Changes that make a spec possible: each is found on the bound, and proved by designing it."""
 
 import heapq
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, islice
+from functools import cached_property, partial
+from itertools import chain, combinations, islice
 from typing import TypeAlias
 
 from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.brief import brief
 from firbeam.core.errors import FirbeamError, InputError, without_warnings
 from firbeam.core.spec import Spec
+from firbeam.core.spec.tables import Passband
 from firbeam.core.threads import one_blas_thread
+from firbeam.design import depths
 from firbeam.design.designer import design_to_the_end, with_taps_chosen
 from firbeam.design.diagnose import changes
-from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies
+from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.changes import Change, GrowingChanges
 from firbeam.design.diagnose.explain import MIN_BLAME, array_conflict, is_origin_too_far
+from firbeam.design.diagnose.screen import Screen
+from firbeam.design.lengths import default_taps
+from firbeam.design.phase_search import is_quick_to_search
 from firbeam.design.preparation import prepare
-from firbeam.design.problem.constraints import GainCap, NoiseGainCap, WhiteNoiseGain
+from firbeam.design.problem.constraints import (
+    Attenuation,
+    Constraint,
+    GainCap,
+    NoiseGainCap,
+    WhiteNoiseGain,
+)
 
 _ATTEMPTS = 4
 _MOST_PAIRS = 3
 _LONGER = 2  # the step among the longer filters: two or three times the taps
+_USEFUL_DB = 3  # a shallower stopband is offered only after the other changes
 
 _Combination: TypeAlias = tuple[Change, ...]
 
@@ -52,9 +64,10 @@ class Suggestion:
 
 
 def suggest(spec: Spec) -> Iterator[Suggestion]:
-    """Changes for a spec that cannot be met, with those that keep most of it first.
+    """Changes for a spec that cannot be met, each as soon as it has been designed and has passed.
 
-    Each has been designed and has passed. Where one change is not enough, two come together.
+    The first is usually the depth that its stopbands can have, and then come those that keep most
+    of it. Where one change is not enough, two come together.
 
     Parameters
     ----------
@@ -71,7 +84,7 @@ def suggest(spec: Spec) -> Iterator[Suggestion]:
     >>> spec = firbeam.preset("speech")
     >>> greedy = spec.replace(stopband=[spec.stopband[0].replace(band_hz=(1000, 3400))])
     >>> next(suggest(greedy)).text
-    'Keep stopband 1 ...° from the passband: angles_deg = [...]'
+    'This much is possible in stopband 1: min_attenuation_db = ...'
     """
     spec = prepare(spec).spec
     if not _can_be_met(spec, search=True):
@@ -80,30 +93,151 @@ def suggest(spec: Spec) -> Iterator[Suggestion]:
 
 def remedies(spec: Spec) -> Iterator[Suggestion]:
     """As `suggest`, for a prepared spec that is known to fail."""
-    with one_blas_thread():
-        sized = with_taps_chosen(spec)
-        found = array_conflict(sized)
-        kinds = _for_the_array(sized, found) if found else _for_the_filters(sized)
+    found = _remedies(spec)
+    while True:
+        with one_blas_thread(), without_warnings():  # not while the caller has its turn
+            suggestion = next(found, None)
+        if suggestion is None:
+            return
+        yield suggestion
+
+
+def _remedies(spec: Spec) -> Iterator[Suggestion]:
+    trials = _Trials(spec)
+    shallower = trials.shallower()
+    # Where the taps are at fault, more of them cost nothing that was asked for.
+    leads = trials.conflict and trials.possible_depth[1] >= _USEFUL_DB
+    is_answered = False
+    for suggestion in chain(shallower if leads else (), trials.singles()):
+        is_answered = True
+        yield suggestion
+    yield from shallower
+    if not is_answered:
+        yield from islice(trials.pairs(), _MOST_PAIRS)
+
+
+class _Trials:
+    """The changes to one spec, after any that are already `made` to it."""
+
+    def __init__(self, spec: Spec, made: _Combination = ()) -> None:
+        self._spec, self._made = spec, made
+        plain = depths.at_depth(_changed(spec, made) or spec, 0)
+        self._sized = plain.replace(taps=plain.taps or default_taps(plain))
+        self.conflict = array_conflict(self._sized)
+        if not (self.conflict or made):  # the taps are at fault, so it matters how many they are
+            self._sized = with_taps_chosen(plain)
+        self._screen = Screen(self._sized, self.conflict)
+
+    @cached_property
+    def possible_depth(self) -> tuple[list[int], float]:
+        """The stopbands that ask too much, and about what they can have together."""
+        sized = self._sized
+        indices = [index for index, each in enumerate(sized.stopband) if each.floor_db]
+        if self.conflict:
+            blamed = [x.index for x in _binding(self.conflict) if isinstance(x, Attenuation)]
+            indices = [index for index in indices if index in blamed]
+        while indices and not is_origin_too_far(sized):
+            deep = depths.at_depth(sized, "max", indices)
+            most_db = 0.0
+            if self._spec.taps or not self.conflict:
+                most_db = depths.deepest(deep).stopband[indices[0]].floor_db
+            if self.conflict and not most_db:
+                most_db = depths.depth_bound(deep)[0] - depths.CLOSE_DB
+            greedy = [index for index in indices if sized.stopband[index].floor_db > most_db]
+            if greedy == indices:
+                return indices, max(most_db, 0)
+            indices = greedy
+        return [], 0
+
+    def shallower(self) -> Iterator[Suggestion]:
+        """At most one. A conflict elsewhere is left to another phase, or to a second change."""
+        indices, most_db = self.possible_depth
+        sizes = list(changes.settle_for(self._sized, indices, most_db)) if indices else []
+        if not sizes:
+            return
+        if self._first_possible([(sizes[0],)]) == 0:
+            yield from self._verified([_spaced([(each,) for each in sizes])])
+            return
+        searched = [[(sizes[0],)]] if is_quick_to_search(self._sized) else []
+        found = chain(self._verified(searched, search=True), self._with_second(sizes[0]))
+        yield from islice(found, 1)
+
+    def singles(self) -> Iterator[Suggestion]:
+        return self._verified([self._attempts(each) for each in self._options(with_depths=False)])
+
+    def pairs(self) -> Iterator[Suggestion]:
+        options = self._options(with_depths=True)
+        options += (
+            [list(changes.add_taps(self._sized))] if self.conflict and self._spec.taps else []
+        )
+        return self._verified([self._paired(*each) for each in combinations(options, 2)])
+
+    def _with_second(self, first: Change) -> Iterator[Suggestion]:
+        if (rest := _Trials(self._spec, (first,))).conflict:
+            yield from rest.singles()
+
+    def _options(self, *, with_depths: bool) -> list[list[Change]]:
+        sized, found = self._sized, self.conflict
+        kinds = list(_for_the_array(sized, found) if found else _for_the_filters(sized))
+        if found or not is_origin_too_far(sized):
+            binding = [limit.name for limit in _binding(found)] if found else sized.zones
+            kinds += [
+                changes.ask_less(sized, name)
+                for name, zone in sized.zones.items()
+                if name in binding and (with_depths or isinstance(zone, Passband))
+            ]
         options = [[each for each in sizes if _changed(sized, [each])] for sizes in kinds]
-        options = [sizes for sizes in options if sizes]
-    trials = _Trials(spec, sized, found)
-    singles = trials.verified([trials.singles(each) for each in options])
-    if first := next(singles, None):
-        yield first
-        yield from singles
-    else:
-        options += [list(changes.add_taps(sized))] if found and spec.taps else []
-        pairs = [trials.pairs(*each) for each in combinations(options, 2)]
-        yield from islice(trials.verified(pairs), _MOST_PAIRS)
+        return [sizes for sizes in options if sizes]
+
+    def _attempts(self, sizes: list[Change]) -> list[_Combination]:
+        """Last of all with longer filters, if the array allows a change but the taps may not."""
+        growing: list[_Combination] = [(each,) for each in sizes]
+        attempts = _spaced(growing[self._first_possible(growing) :])
+        if attempts and self.conflict and self._spec.taps:
+            longer = list(changes.add_taps(self._spec))[_LONGER]
+            attempts.append((*attempts[:2][-1], longer))
+        return attempts
+
+    def _paired(self, first: list[Change], second: list[Change]) -> list[_Combination]:
+        """Both changes grow together until they are enough, and then each is trimmed."""
+        steps = max(len(first), len(second))
+        sizes = [(n * len(first) // steps, n * len(second) // steps) for n in range(steps)]
+        if (step := self._first_possible([(first[i], second[j]) for i, j in sizes])) == steps:
+            return []
+        i, j = sizes[step]
+        i = self._first_possible([(each, second[j]) for each in first[:i]])
+        j = self._first_possible([(first[i], each) for each in second[:j]])
+        firsts, seconds = (each + each[-1:] * steps for each in (first[i:], second[j:]))
+        return _spaced([(firsts[n], seconds[n]) for n in range(steps)])
+
+    def _verified(
+        self, attempts: list[list[_Combination]], *, search: bool = False
+    ) -> Iterator[Suggestion]:
+        """The first of each list that gives a design, in order of loss."""
+        queue = [(_loss(each[0]), kind, 0) for kind, each in enumerate(attempts) if each]
+        heapq.heapify(queue)
+        while queue:
+            _, kind, attempt = heapq.heappop(queue)
+            combination = *self._made, *attempts[kind][attempt]
+            if (spec := _changed(self._spec, combination)) and _can_be_met(spec, search=search):
+                yield Suggestion(". And also: ".join(each.text for each in combination), spec)
+            elif attempt + 1 < len(attempts[kind]):
+                heapq.heappush(queue, (_loss(attempts[kind][attempt + 1]), kind, attempt + 1))
+
+    def _first_possible(self, growing: list[_Combination]) -> int:
+        return self._screen.first_possible(growing, partial(_changed, self._sized))
+
+
+def _binding(found: Conflict) -> list[Constraint]:
+    is_bad = found.slack_db > SLACK_DB
+    return [limit for limit, shares in found.blame.items() if shares[is_bad].max() > MIN_BLAME]
 
 
 def _for_the_array(spec: Spec, found: Conflict) -> Iterator[GrowingChanges]:
-    is_bad = found.slack_db > SLACK_DB
-    binding = [limit for limit, shares in found.blame.items() if shares[is_bad].max() > MIN_BLAME]
+    binding = _binding(found)
     zones = [name for name in spec.zones if name in (limit.name for limit in binding)]
     for name in zones:
         yield changes.narrow_zone_band(spec, name, found)
-        yield changes.ask_less(spec, name)
         yield changes.shrink_zone(spec, name)
     if not zones:
         yield changes.narrow_band(spec, found)
@@ -113,7 +247,7 @@ def _for_the_array(spec: Spec, found: Conflict) -> Iterator[GrowingChanges]:
         yield changes.lower_wng(spec)
     if any(isinstance(limit, GainCap | NoiseGainCap) for limit in binding):
         yield changes.raise_cap(spec)
-    yield changes.tighten_tolerance(spec)
+    yield changes.ask_less_tolerance(spec)
     yield changes.centre_array(spec)
 
 
@@ -124,63 +258,7 @@ def _for_the_filters(spec: Spec) -> Iterator[GrowingChanges]:
     yield changes.centre_delay(spec)
     yield changes.add_taps(spec)
     yield changes.raise_ripple(spec)
-    for name in spec.zones:
-        yield changes.ask_less(spec, name)
-
-
-@dataclass(frozen=True)
-class _Trials:
-    """The bound is quick, so it finds the first size of a change that is worth designing."""
-
-    spec: Spec
-    sized: Spec  # the same, with its taps chosen
-    conflict: Conflict | None
-
-    def singles(self, sizes: list[Change]) -> list[_Combination]:
-        """Last of all with longer filters, if the array allows a change but the taps may not."""
-        growing: list[_Combination] = [(each,) for each in sizes]
-        attempts = _spaced(growing[self._first_possible(growing) :])
-        if attempts and self.conflict and self.spec.taps:
-            longer = list(changes.add_taps(self.spec))[_LONGER]
-            attempts.append((*attempts[:2][-1], longer))
-        return attempts
-
-    def pairs(self, first: list[Change], second: list[Change]) -> list[_Combination]:
-        """Both changes grow together until they are enough, and then each is trimmed."""
-        steps = max(len(first), len(second))
-        sizes = [(n * len(first) // steps, n * len(second) // steps) for n in range(steps)]
-        if (step := self._first_possible([(first[i], second[j]) for i, j in sizes])) == steps:
-            return []
-        i, j = sizes[step]
-        i = min(i, self._first_possible([(each, second[j]) for each in first[: i + 1]]))
-        j = min(j, self._first_possible([(first[i], each) for each in second[: j + 1]]))
-        firsts, seconds = (each + each[-1:] * steps for each in (first[i:], second[j:]))
-        return _spaced([(firsts[n], seconds[n]) for n in range(steps)])
-
-    def verified(self, attempts: list[list[_Combination]]) -> Iterator[Suggestion]:
-        """The first of each list that gives a design, in order of loss."""
-        queue = [(_loss(each[0]), kind, 0) for kind, each in enumerate(attempts) if each]
-        heapq.heapify(queue)
-        while queue:
-            _, kind, attempt = heapq.heappop(queue)
-            combination = attempts[kind][attempt]
-            if (spec := _changed(self.spec, combination)) and _can_be_met(spec):
-                yield Suggestion(". And also: ".join(each.text for each in combination), spec)
-            elif attempt + 1 < len(attempts[kind]):
-                heapq.heappush(queue, (_loss(attempts[kind][attempt + 1]), kind, attempt + 1))
-
-    def _first_possible(self, growing: list[_Combination]) -> int:
-        def is_possible(combination: _Combination) -> bool:
-            spec = _changed(self.sized, combination)
-            if spec is None or self.conflict is None:
-                return spec is not None
-            with one_blas_thread():
-                found = conflict(spec, hz=frequencies(spec, self.conflict.narrow_hz))
-            return bool(found.slack_db.max() <= SLACK_DB)
-
-        if not is_possible(growing[-1]):
-            return len(growing)
-        return bisect_left(growing, True, hi=len(growing) - 1, key=is_possible)
+    yield changes.ask_less_tolerance(spec)
 
 
 def _spaced(growing: list[_Combination]) -> list[_Combination]:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from firbeam.core.aliases import Floats
+from firbeam.core.aliases import Floats, Indices
+from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.analysis.peaks import Points
 from firbeam.core.analysis.response import weights_of
 from firbeam.core.beamformer import Beamformer, spec_of
@@ -63,6 +64,12 @@ class Conflict:
     slack_db: Floats
     blame: dict[Constraint, Floats]  # shares that add up to 1 wherever slack is needed
     narrow_hz: tuple[float, ...] = ()  # where it lies, if that is between the usual frequencies
+
+    @property
+    def runs(self) -> list[Indices]:
+        """The indices of each stretch of frequencies that is out of reach."""
+        bad = np.flatnonzero(self.slack_db > SLACK_DB)
+        return np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """The changes that could be made to a spec, each in growing sizes, with what it gives up.
 
 A change's `loss` is roughly the share of the user's wish that goes with it. Giving up half of a
-stopband's octaves, dB or angles is a loss of 0.5, and so is 25 dB more hiss.
+stopband's octaves, dB or angles is a loss of 0.5, and so is 25 dB more hiss. No change leaves only
+a sliver of a band or of a sector, which would meet the letter of a spec and serve nobody.
 """
 
 import math
@@ -19,10 +20,14 @@ from firbeam.core.spec.ranges import show, unwrap
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Stopband, Zone
 from firbeam.design.diagnose.bounds import Conflict
-from firbeam.design.diagnose.explain import is_off_centre, is_too_near_nyquist
+from firbeam.design.diagnose.explain import is_off_centre, is_too_near_nyquist, listing
 
 _RIPPLES_DB = 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6
 _LOWEST_WNG_DB = -30  # no real mics match well enough for less
+_SLIVER = 0.25  # of what was asked
+_SLIVER_OCTAVES = 1 / 3
+_SLIVER_DEG = 10
+_LEAST_DEPTH_DB = 0.5
 
 
 class Change(NamedTuple):
@@ -47,6 +52,21 @@ def narrow_band(spec: Spec, found: Conflict) -> GrowingChanges:
         yield Change(text, 0.3 + loss, _beam(band_hz=band))
 
 
+def settle_for(spec: Spec, indices: list[int], most_db: float) -> GrowingChanges:
+    """One depth for several stopbands, from the most that they can have together."""
+    names = [f"stopband {index + 1}" for index in indices]
+    asked_db = max(spec.stopband[index].floor_db for index in indices)
+    for tenths in range(math.floor(10 * most_db + 1e-9), round(10 * _LEAST_DEPTH_DB) - 1, -5):
+
+        def lower(spec: Spec, db: float = tenths / 10) -> Spec:
+            for name in names:
+                spec = _zone(name, min_attenuation_db=db)(spec)
+            return spec
+
+        text = f"This much is possible in {listing(names)}: min_attenuation_db = {tenths / 10:g}"
+        yield Change(text, 1 - tenths / 10 / asked_db, lower)
+
+
 def ask_less(spec: Spec, name: str) -> GrowingChanges:
     if isinstance(zone := spec.zones[name], Stopband):
         for halves in range(math.ceil(2 * zone.floor_db) - 1, 1, -1):
@@ -64,15 +84,21 @@ def shrink_zone(spec: Spec, name: str) -> GrowingChanges:
     if isinstance(zone, Stopband) and zone.angles_deg:
         yield from _widen_transition(spec, name, zone.angles_deg)
         return
-    for part in (0.9, 0.75, 0.5, 0.25):
+    for part in (0.9, 0.75, 0.5, 0.33):
         keys: dict[str, Any]
-        if isinstance(zone, Stopband):
-            keys = {"beyond_deg": round(180 - part * (180 - (zone.beyond_deg or 0)))}
+        if isinstance(zone, Stopband):  # a part of its solid angle
+            cosine = part * (1 + math.cos(math.radians(zone.beyond_deg or 0))) - 1
+            keys = {"beyond_deg": round(math.degrees(math.acos(cosine)))}
+            width_deg = 2 * (180 - keys["beyond_deg"])
         elif zone.within_deg:
             keys = {"within_deg": round(part * zone.within_deg, 1)}
+            width_deg = 2 * keys["within_deg"]
         else:
             sectors = map(unwrap, zone.angles_deg or ())
             keys = {"angles_deg": [_shrunk(each, sum(each) / 2, part) for each in sectors]}
+            width_deg = np.ptp(keys["angles_deg"], axis=1).max()
+        if width_deg < _SLIVER_DEG:
+            return
         [(key, value)] = keys.items()
         shown = f"[{', '.join(map(show, value))}]" if isinstance(value, list) else f"{value:g}"
         yield Change(f"Narrow {name}: {key} = {shown}", 1 - part, _zone(name, **keys))
@@ -81,8 +107,10 @@ def shrink_zone(spec: Spec, name: str) -> GrowingChanges:
 def narrow_passband(spec: Spec) -> GrowingChanges:
     if (sector := spec.beam.passband_deg) is None or sector[0] == sector[1]:
         return
-    for part in (0.75, 0.5, 0.25):
+    for part in (0.75, 0.5, 0.33):
         narrower = _shrunk(sector, spec.beam.look_azimuth_deg, part)
+        if narrower[1] - narrower[0] < _SLIVER_DEG:
+            break
         text = f"Narrow the beam: passband_deg = {show(narrower)}"
         yield Change(text, 0.6 * (1 - part), _beam(passband_deg=narrower))
     yield Change("Be flat on the axis alone: remove passband_deg", 0.6, _beam(passband_deg=None))
@@ -116,11 +144,15 @@ def raise_cap(spec: Spec) -> GrowingChanges:
         yield Change(text, (db - spec.beam.max_gain_db) / 20, _beam(max_gain_db=db))
 
 
-def tighten_tolerance(spec: Spec) -> GrowingChanges:
-    for part in (0.75, 0.5, 0.25) if spec.tolerance else ():
-        errors = {key: round(part * size, 6) for key, size in spec.tolerance or () if size}
+def ask_less_tolerance(spec: Spec) -> GrowingChanges:
+    if not spec.tolerance:
+        return
+    for part in (0.75, 0.5, 0.25):
+        errors = {key: round(part * size, 6) for key, size in spec.tolerance if size}
         text = ", ".join(f"{key} = {size:g}" for key, size in errors.items())
-        yield Change(f"Use better-matched mics: {text}", 1 - part, _top(tolerance=errors))
+        yield Change(f"Use better-matched mics: {text}", 0.5 * (1 - part), _top(tolerance=errors))
+    text = "Give up the guarantee: remove [tolerance]. `firbeam simulate mismatch` shows the risk"
+    yield Change(text, 0.5, _top(tolerance=None))
 
 
 def centre_array(spec: Spec) -> GrowingChanges:
@@ -179,7 +211,8 @@ def _narrower(band_hz: Range, name: str, found: Conflict) -> Iterator[tuple[str,
         fine = [edge for edge in edges if fine_hz[0] <= edge <= fine_hz[-1]]
         bands = [(f"Narrow {name}", (fine[n], fine[-1 - n])) for n in range(len(fine) // 2)]
     for text, band in bands:
-        yield f"{text}: band_hz = {show(band)}", band
+        if _octaves(band) >= max(_SLIVER * _octaves(band_hz), _SLIVER_OCTAVES):
+            yield f"{text}: band_hz = {show(band)}", band
 
 
 def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> GrowingChanges:
@@ -189,13 +222,15 @@ def _widen_transition(spec: Spec, name: str, given: tuple[Range, ...]) -> Growin
         sectors: list[Range] = []
         for low, high in whole:
             after, before = (low - end) % 360, (start - high) % 360
-            low, high = low + max(0, gap - after), high - max(0, gap - before)
-            sectors += [(low, high)] if low < high else []
-        if sectors and sectors != whole:
+            left = low + max(0, gap - after), high - max(0, gap - before)
+            sectors += [left] if left[1] - left[0] >= min(_SLIVER_DEG, high - low) else []
+        if not sectors or sectors == whole:
+            continue
+        kept = float((np.ptp(sectors, axis=1) + 1).sum() / (np.ptp(whole, axis=1) + 1).sum())
+        if kept >= _SLIVER:
             angles = ", ".join(map(show, sectors))
             text = f"Keep {name} {gap}° from the passband: angles_deg = [{angles}]"
-            loss = 1 - np.ptp(sectors, axis=1).sum() / np.ptp(whole, axis=1).sum()
-            yield Change(text, loss, _zone(name, angles_deg=sectors))
+            yield Change(text, 1 - kept, _zone(name, angles_deg=sectors))
 
 
 def _shrunk(sector: Range, middle: float, part: float) -> Range:

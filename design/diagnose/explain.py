@@ -115,7 +115,7 @@ def is_off_centre(spec: Spec) -> bool:
 
 def _describe_conflict(found: Conflict) -> str:
     names = list(dict.fromkeys(limit.name for limit in binding_limits(found)))
-    subject, verb = _listing(names), "conflict" if len(names) > 1 else "is out of reach"
+    subject, verb = listing(names), "conflict" if len(names) > 1 else "is out of reach"
     return f"{subject[0].upper()}{subject[1:]} {verb} {_where(found)}."
 
 
@@ -127,7 +127,7 @@ def _best_possible(found: Conflict) -> str:
         others = [limit for limit in found.blame if limit not in stopbands]
         short_db = float(to_db(1 + least_slack(stopbands[0].spec, stopbands, others)[1][worst]))
         if np.isfinite(short_db):
-            allowed = _listing(
+            allowed = listing(
                 f"{each.table.floor_db - short_db:z.2f} dB in {each.name}" for each in stopbands
             )
             return (
@@ -139,9 +139,8 @@ def _best_possible(found: Conflict) -> str:
 
 def _where(found: Conflict) -> str:
     """The runs of frequencies that are out of reach."""
-    bad = np.flatnonzero(found.slack_db > SLACK_DB)
-    runs = [found.hz[run] for run in np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)]
-    return _listing(
+    runs = [found.hz[run] for run in found.runs]
+    return listing(
         f"from {run[0]:.0f} to {run[-1]:.0f} Hz" if len(run) > 1 else f"at {run[0]:.0f} Hz"
         for run in runs
     )
@@ -185,6 +184,6 @@ def _along(region: Region, axis: Floats) -> Range:
     return cosines.min() - 1e-9, cosines.max() + 1e-9
 
 
-def _listing(items: Iterable[str]) -> str:
+def listing(items: Iterable[str]) -> str:
     *most, last = items
     return f"{', '.join(most)} and {last}" if most else last
