@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, combinations, islice
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.brief import brief
 from firbeam.core.errors import FirbeamError, InputError, without_warnings
 from firbeam.core.spec import Spec
@@ -18,18 +17,12 @@ from firbeam.design.designer import design_to_the_end, with_taps_chosen
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.changes import Change, GrowingChanges
-from firbeam.design.diagnose.explain import MIN_BLAME, array_conflict, is_origin_too_far
+from firbeam.design.diagnose.explain import array_conflict, is_origin_too_far
 from firbeam.design.diagnose.screen import Screen
 from firbeam.design.lengths import default_taps
 from firbeam.design.phase_search import is_quick_to_search
 from firbeam.design.preparation import prepare
-from firbeam.design.problem.constraints import (
-    Attenuation,
-    Constraint,
-    GainCap,
-    NoiseGainCap,
-    WhiteNoiseGain,
-)
+from firbeam.design.problem.constraints import GainCap, MinimumGain, NoiseGainCap, WhiteNoiseGain
 
 _ATTEMPTS = 4
 _MOST_PAIRS = 3
@@ -37,6 +30,11 @@ _LONGER = 2  # the step among the longer filters: two or three times the taps
 _USEFUL_DB = 3  # a shallower stopband is offered only after the other changes
 
 _Combination: TypeAlias = tuple[Change, ...]
+
+
+class _Option(NamedTuple):
+    sizes: list[Change]
+    loosens: tuple[str, ...]  # the names of limits
 
 
 @dataclass(frozen=True)
@@ -134,8 +132,8 @@ class _Trials:
         sized = self._sized
         indices = [index for index, each in enumerate(sized.stopband) if each.floor_db]
         if self.conflict:
-            blamed = [x.index for x in _binding(self.conflict) if isinstance(x, Attenuation)]
-            indices = [index for index in indices if index in blamed]
+            is_blamed = self.conflict.is_blamed
+            indices = [index for index in indices if is_blamed([f"stopband {index + 1}"]).any()]
         while indices and not is_origin_too_far(sized):
             deep = depths.at_depth(sized, "max", indices)
             most_db = 0.0
@@ -163,31 +161,37 @@ class _Trials:
         yield from islice(found, 1)
 
     def singles(self) -> Iterator[Suggestion]:
-        return self._verified([self._attempts(each) for each in self._options(with_depths=False)])
+        options = [x for x in self._options(with_depths=False) if self._could_help(x)]
+        return self._verified([self._attempts(each.sizes) for each in options])
 
     def pairs(self) -> Iterator[Suggestion]:
         options = self._options(with_depths=True)
-        options += (
-            [list(changes.add_taps(self._sized))] if self.conflict and self._spec.taps else []
-        )
-        return self._verified([self._paired(*each) for each in combinations(options, 2)])
+        if self.conflict and self._spec.taps:
+            options.append(_Option(list(changes.add_taps(self._sized)), ()))
+        pairs = [pair for pair in combinations(options, 2) if self._could_help(*pair)]
+        return self._verified([self._paired(one.sizes, other.sizes) for one, other in pairs])
 
     def _with_second(self, first: Change) -> Iterator[Suggestion]:
         if (rest := _Trials(self._spec, (first,))).conflict:
             yield from rest.singles()
 
-    def _options(self, *, with_depths: bool) -> list[list[Change]]:
+    def _options(self, *, with_depths: bool) -> list[_Option]:
         sized, found = self._sized, self.conflict
-        kinds = list(_for_the_array(sized, found) if found else _for_the_filters(sized))
+        options = list(_for_the_array(sized, found) if found else _for_the_filters(sized))
         if found or not is_origin_too_far(sized):
-            binding = [limit.name for limit in _binding(found)] if found else sized.zones
-            kinds += [
-                changes.ask_less(sized, name)
+            options += [
+                _Option(list(changes.ask_less(sized, name)), (name,))
                 for name, zone in sized.zones.items()
-                if name in binding and (with_depths or isinstance(zone, Passband))
+                if with_depths or isinstance(zone, Passband)
             ]
-        options = [[each for each in sizes if _changed(sized, [each])] for sizes in kinds]
-        return [sizes for sizes in options if sizes]
+        valid = [x._replace(sizes=[s for s in x.sizes if _changed(sized, [s])]) for x in options]
+        return [each for each in valid if each.sizes]
+
+    def _could_help(self, *options: _Option) -> bool:
+        """Loosening a limit changes nothing at a frequency where it has no share of the blame."""
+        if not (found := self.conflict):
+            return True
+        return bool(found.is_blamed([name for each in options for name in each.loosens]).all())
 
     def _attempts(self, sizes: list[Change]) -> list[_Combination]:
         """Last of all with longer filters, if the array allows a change but the taps may not."""
@@ -228,37 +232,32 @@ class _Trials:
         return self._screen.first_possible(growing, partial(_changed, self._sized))
 
 
-def _binding(found: Conflict) -> list[Constraint]:
-    is_bad = found.slack_db > SLACK_DB
-    return [limit for limit, shares in found.blame.items() if shares[is_bad].max() > MIN_BLAME]
-
-
-def _for_the_array(spec: Spec, found: Conflict) -> Iterator[GrowingChanges]:
-    binding = _binding(found)
-    zones = [name for name in spec.zones if name in (limit.name for limit in binding)]
-    for name in zones:
-        yield changes.narrow_zone_band(spec, name, found)
-        yield changes.shrink_zone(spec, name)
+def _for_the_array(spec: Spec, found: Conflict) -> Iterator[_Option]:
+    every = tuple(limit.name for limit in found.blame)
+    ripple = tuple(name for name in every if name in ("the ripple limit", MinimumGain.name))
+    kinds: list[tuple[GrowingChanges, tuple[str, ...]]] = []
+    for name in (zones := [name for name in spec.zones if found.is_blamed([name]).any()]):
+        kinds.append((changes.narrow_zone_band(spec, name, found), (name,)))
+        kinds.append((changes.shrink_zone(spec, name), (name,)))
     if not zones:
-        yield changes.narrow_band(spec, found)
-    yield changes.narrow_passband(spec)
-    yield changes.raise_ripple(spec)
-    if any(isinstance(limit, WhiteNoiseGain | NoiseGainCap) for limit in binding):
-        yield changes.lower_wng(spec)
-    if any(isinstance(limit, GainCap | NoiseGainCap) for limit in binding):
-        yield changes.raise_cap(spec)
-    yield changes.ask_less_tolerance(spec)
-    yield changes.centre_array(spec)
+        kinds.append((changes.narrow_band(spec, found), every))
+    kinds += [
+        (changes.narrow_passband(spec), ripple),
+        (changes.raise_ripple(spec), ripple),
+        (changes.lower_wng(spec), (WhiteNoiseGain.name, NoiseGainCap.name)),
+        (changes.raise_cap(spec), (GainCap.name, NoiseGainCap.name)),
+        (changes.ask_less_tolerance(spec), every),
+        (changes.centre_array(spec), every),
+    ]
+    return (_Option(list(sizes), names) for sizes, names in kinds)
 
 
-def _for_the_filters(spec: Spec) -> Iterator[GrowingChanges]:
-    yield changes.centre_array(spec)
-    if is_origin_too_far(spec):
-        return  # nothing else can make up for that
-    yield changes.centre_delay(spec)
-    yield changes.add_taps(spec)
-    yield changes.raise_ripple(spec)
-    yield changes.ask_less_tolerance(spec)
+def _for_the_filters(spec: Spec) -> Iterator[_Option]:
+    kinds = [changes.centre_array]
+    if not is_origin_too_far(spec):  # nothing else can make up for that
+        kinds += changes.centre_delay, changes.add_taps
+        kinds += changes.raise_ripple, changes.ask_less_tolerance
+    return (_Option(list(kind(spec)), ()) for kind in kinds)
 
 
 def _spaced(growing: list[_Combination]) -> list[_Combination]:

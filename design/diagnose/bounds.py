@@ -4,11 +4,12 @@ Each frequency is solved on its own, under the same constraints as a design. No 
 better, and sampling only some frequencies and directions leaves that true.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats, Indices
 from firbeam.core.analysis.figures import SLACK_DB
@@ -26,6 +27,7 @@ from firbeam.design.problem.sampling import distinct, grids_at
 from firbeam.design.problem.symmetry import modes
 from firbeam.design.solve.clarabel_solver import minimize
 
+MIN_BLAME = 0.002  # the share from which a limit counts as binding
 _FREQUENCIES = 32
 _FAR_OUT_DB = 0.05
 
@@ -70,6 +72,11 @@ class Conflict:
         """The indices of each stretch of frequencies that is out of reach."""
         bad = np.flatnonzero(self.slack_db > SLACK_DB)
         return np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
+
+    def is_blamed(self, names: Collection[str]) -> NDArray[np.bool_]:
+        """For each frequency that is out of reach, whether any of these limits is in the way."""
+        shares = [each for limit, each in self.blame.items() if limit.name in names]
+        return np.asarray(sum(shares, 0 * self.hz)[self.slack_db > SLACK_DB] > MIN_BLAME)
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,7 @@ def ask_less(spec: Spec, name: str) -> GrowingChanges:
             loss = 1 - halves / 2 / zone.floor_db
             yield Change(text, loss, _zone(name, min_attenuation_db=halves / 2))
     else:
-        for db in range(math.floor(zone.max_loss_db) + 1, 21):
+        for db in range(math.floor(zone.max_loss_db) + 1, 13):
             text = f"Allow {name} more loss: max_loss_db = {db}"
             yield Change(text, (db - zone.max_loss_db) / 12, _zone(name, max_loss_db=db))
 

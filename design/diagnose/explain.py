@@ -14,13 +14,12 @@ from firbeam.core.errors import UnmetSpecError
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import ranges_meet
-from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies, least_slack
+from firbeam.design.diagnose.bounds import MIN_BLAME, Conflict, conflict, frequencies, least_slack
 from firbeam.design.diagnose.proof import infeasibility_proof, lowest_gains
 from firbeam.design.problem.constraints import Attenuation, Constraint
 from firbeam.design.problem.program import NEPERS_PER_DB
 
 _CANNOT = "This array cannot meet the spec with any number of taps."
-MIN_BLAME = 0.002  # the share from which a limit counts as binding
 _OFF_CENTRE = "Delay is measured from the origin, which is far from the middle of this array."
 _HOPELESS_DB = 40
 _FINE_FREQUENCIES = 125  # three more between each two of the usual 32
