@@ -1,6 +1,7 @@
 """The matrices of a program that is stated in CVXPY."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate
 
 import cvxpy as cp
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from firbeam.core.aliases import Floats, Indices
+from firbeam.design.solve import cvxpy_internals
 from firbeam.design.solve.interior_point import StalledError
 
 
@@ -43,13 +45,47 @@ def cone_data(
 ) -> ConeData:
     """Raises `StalledError` for what only Clarabel takes.
 
-    That is equalities, other kinds of cone, and a cost that is quadratic in the weights.
+    That is equalities, other kinds of cone, a cost that is quadratic in the weights, and anything
+    at all if CVXPY has changed.
     """
+    data = None
+    with cvxpy_internals.watched():
+        _check_layout()
+        data = _arranged(cost, cones, terms, unknowns, first_helpers)
+    if data is None:
+        raise StalledError
+    return data
+
+
+@cache
+def _check_layout() -> None:
+    """Another sign or order in CVXPY's matrices would raise no error, so try a known program."""
+    x, level, pair = cp.Variable(1), cp.Variable(), cp.Variable(2)
+    term = Term(pair, sparse.csr_array([[2.0, 3.0], [0.0, 5.0]]), np.array([7.0, 11.0]))
+    cost = cp.quad_form(x, np.eye(1), assume_PSD=True) + 13 * level
+    data = _arranged(cost, [cp.SOC(level, pair), x <= 17], [term], x, [level])
+    point = np.array([1, 10, 100])  # x, the level and a weight
+    found = data and [
+        *data.cone_sizes,
+        *data.limits - data.rows @ point,
+        *data.slope + data.curvature @ point,
+    ]
+    if found != [1, 3, 16, 10, 309, 511, 2, 13, 0]:
+        raise ValueError("its matrices have another layout")
+
+
+def _arranged(
+    cost: cp.Expression,
+    cones: list[cp.Constraint],
+    terms: list[Term],
+    unknowns: cp.Variable,
+    first_helpers: list[cp.Variable],
+) -> ConeData | None:
     problem = cp.Problem(cp.Minimize(cost), cones)
     data = problem.get_problem_data(cp.CLARABEL, solver_opts={})[0]
     sizes = np.concatenate([np.ones(data["dims"].nonneg), data["dims"].soc]).astype(np.intp)
     if sizes.sum() != len(data["b"]):
-        raise StalledError
+        return None
 
     # CVXPY's variables are `change` times ours, plus `offset`.
     stuffed = data[cp.settings.PARAM_PROB]
@@ -74,6 +110,6 @@ def cone_data(
     hessian = sparse.csr_array(data.get("P", (len(offset), len(offset))))
     curvature = sparse.csr_array(change.T @ (hessian @ change))
     if curvature[unknowns.size + helpers :].nnz:
-        raise StalledError
+        return None
     slope, limits = change.T @ (data["c"] + hessian @ offset), data["b"] - data["A"] @ offset
     return ConeData(curvature, slope, data["A"].tocsr() @ change, limits, sizes)

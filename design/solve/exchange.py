@@ -20,6 +20,7 @@ from firbeam.design.problem.objectives import LeastError, Objective
 from firbeam.design.problem.program import NEPERS_PER_DB, Solution
 from firbeam.design.problem.sampling import Sample, seed_frequencies
 from firbeam.design.problem.tap_program import TapProgram
+from firbeam.design.solve import cvxpy_internals
 from firbeam.design.solve.backends import FastProgram, GeneralProgram
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.interior_point import StalledError, WarmStart
@@ -141,7 +142,7 @@ class _Rounds:
         weights = self._basis.mixing.shape[1]
         heights = {each: weights if each.constraint.needs_all_weights else 2 for each in points}
         rows_hz = np.concatenate([np.repeat(at.hz, heights[each]) for each, at in points.items()])
-        if is_fast:
+        if is_fast and not cvxpy_internals.changed.is_set():
             program = FastProgram(self._basis, rows_hz, around, self._warm_start)
             try:
                 found = self._solve(program, points, with_margins)
@@ -152,7 +153,7 @@ class _Rounds:
                 is_alike = not around and (found.slack_db < _NO_SLACK_DB or not with_margins)
                 self._warm_start = program.warm_start if is_alike else None
                 return found
-        if self._basis.size > 3 * _QUICK_FOR_CLARABEL:
+        if self._basis.size > 3 * _QUICK_FOR_CLARABEL and not cvxpy_internals.changed.is_set():
             warn(
                 "The fast solver could not settle this spec alone. The general one takes over, "
                 f"and with {self._basis.size} unknowns may need minutes or more for each round."
