@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from firbeam.cli.tables import figures_json, print_limits
 from firbeam.cli.terminal import print_json, print_table, print_text, print_warning, spinner
 from firbeam.core import Beamformer, FirbeamError
-from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.analysis.tables import cell
 from firbeam.core.bank import look_deg
 from firbeam.core.beamformer import spec_of
@@ -86,12 +85,10 @@ def _depth_in_words(spec: Spec, deep: Depth) -> str:
     numbers = ", ".join(map(str, deep.stopbands))
     subject = f"Stopbands {numbers} are" if deep.stopbands[1:] else f"Stopband {numbers} is"
     mics = " for the worst mics" if spec.tolerance else ""
-    beyond = ""
-    if deep.attenuation_db > deep.bound_db + SLACK_DB:
-        beyond = " Another phase in the passband takes this design past that."
+    phase = "any phase" if deep.any_phase else "a plain delay"
     return (
-        f"{subject} {deep.attenuation_db:z.2f} dB down{mics}. With any number of taps and a plain "
-        f"delay, the bound is {deep.bound_db:z.2f} dB, set at {deep.bound_hz:.0f} Hz.{beyond}"
+        f"{subject} {deep.attenuation_db:z.2f} dB down{mics}. With any number of taps and {phase}, "
+        f"the bound is {deep.bound_db:z.2f} dB, set at {deep.bound_hz:.0f} Hz."
     )
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from firbeam.core.errors import warn
 from firbeam.core.spec import Spec
 from firbeam.core.spec.spec import with_beam
+from firbeam.design.phase_search import is_quick_to_search
 
-_QUICK_TAPS_IN_ALL = 512  # up to here, a search over phases takes seconds
 # Ripple goes first, since it costs no robustness.
 _STEPS = {"max_ripple_db": 2.0}, {"max_ripple_db": 3.0, "min_wng_db": -2.0, "max_gain_db": 5.0}
 _MOST_SLACK_DB = 2.5  # no step makes up for more
@@ -17,8 +17,7 @@ def loosened(spec: Spec, slack_db: float) -> Iterator[Spec]:
 
     A learned spec has them at any size, since nobody can tell what a recording will ask of them.
     """
-    is_slow = spec.mics * spec.length > _QUICK_TAPS_IN_ALL
-    if not (is_slow or spec.learned) or slack_db > _MOST_SLACK_DB:
+    if (is_quick_to_search(spec) and not spec.learned) or slack_db > _MOST_SLACK_DB:
         return
     unstated = {"min_wng_db", "max_gain_db"} - spec.beam.model_fields_set
     if spec.max_ripple_db and not spec.beam.max_ripple_db:

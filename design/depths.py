@@ -4,23 +4,23 @@ The spec is then an ordinary one, and its own objective spends what was left ove
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from firbeam.core.aliases import Floats
 from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.beamformer import Beamformer, spec_of
-from firbeam.core.dsp.bands import within
-from firbeam.core.errors import FirbeamError, InputError, warn, without_warnings
+from firbeam.core.errors import InputError, warn, without_warnings
 from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
-from firbeam.design.diagnose.bounds import frequencies, least_slack
+from firbeam.design.diagnose.bounds import conflict, frequencies, least_slack
 from firbeam.design.diagnose.explain import mirror_ambiguity
+from firbeam.design.diagnose.proof import relaxations
 from firbeam.design.lengths import Trial, default_taps, first_close, lengths
+from firbeam.design.problem.constraints import Constraint, gain_range
 from firbeam.design.problem.least_leak import LeastLeak, depth_db, other_limits
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve.clarabel_solver import SolverError
@@ -33,6 +33,7 @@ _WORTH_DB = 0.05  # what a longer filter must gain, when none comes close
 _GIVEN_UP_DB = 0.15  # for less noise, and up to 0.1 dB more for a round number
 _SHALLOW_DB = 1  # below the passband: no rejection to speak of
 _FREQUENCIES = 16  # across each stopband, beside those of every bound
+_NEARBY = 0.025  # of the band, each side of the worst frequency: a ring has narrow weak spots
 _DETAIL = 3  # times the usual directions, at the frequency that sets the bound
 
 
@@ -47,7 +48,10 @@ class Depth:
     attenuation_db : float
         The least among them, for the worst mics within any tolerance.
     bound_db, bound_hz : float
-        The most with any number of taps and a plain delay, up to 60 dB, and where it is set.
+        The most with any number of taps, up to 60 dB, and where it is set.
+    any_phase : bool
+        The bound is for a plain delay in the passband, unless the design gets past that with
+        another phase. This one then holds for any, and may be out of reach.
 
     Examples
     --------
@@ -62,6 +66,7 @@ class Depth:
     attenuation_db: float
     bound_db: float
     bound_hz: float
+    any_phase: bool
 
 
 def depth(beamformer: Beamformer, spec: Spec) -> Depth:
@@ -78,11 +83,6 @@ def depth(beamformer: Beamformer, spec: Spec) -> Depth:
     -------
     Depth
 
-    Raises
-    ------
-    FirbeamError
-        If the other limits need more than a plain delay in the passband.
-
     Examples
     --------
     >>> from firbeam.design import depth
@@ -98,12 +98,12 @@ def depth(beamformer: Beamformer, spec: Spec) -> Depth:
             spec = turned(spec, own.beam.look_azimuth_deg)
     if not spec.max_stopbands or len(spec.stopband) != len(own.stopband):
         raise InputError('Give the spec that this design was made from, with its "max" stopbands.')
+    asked, reached_db = at_depth(own, "max", spec.max_stopbands), _reached_db(spec, beamformer)
     with one_blas_thread():
-        bound_db, bound_hz = depth_bound(at_depth(own, "max", spec.max_stopbands))
-    if math.isinf(bound_db):
-        raise FirbeamError("There is no bound for this design: its passband is not a plain delay.")
-    numbers = tuple(index + 1 for index in spec.max_stopbands)
-    return Depth(numbers, _reached_db(spec, beamformer), bound_db, bound_hz)
+        bound = depth_bound(asked)
+        if any_phase := bound[0] < reached_db - SLACK_DB:
+            bound = _bound_for_any_phase(asked, gain_range(beamformer.figures)[0], bound[1])
+    return Depth(tuple(index + 1 for index in spec.max_stopbands), reached_db, *bound, any_phase)
 
 
 def deepest(spec: Spec, progress: Callable[[str], None] = lambda _: None) -> Spec:
@@ -167,26 +167,45 @@ def _reached_db(asked: Spec, beamformer: Beamformer) -> float:
     return min((each_db[index] for index in asked.max_stopbands), default=math.inf)
 
 
-def depth_bound(spec: Spec) -> tuple[float, float]:
+def depth_bound(spec: Spec, among: list[Constraint] | None = None) -> tuple[float, float]:
     """The most attenuation, and where it is set. It is -inf if the other limits cannot hold."""
-    leaks, others = LeastLeak(spec).errors, other_limits(spec)
-
-    def worst(hz: Floats, detail: float) -> tuple[float, float]:
-        hz, levels = least_slack(spec, leaks, others, hz, detail)
-        return depth_db(levels.max()), float(hz[levels.argmax()])
-
     bands_hz = [spec.zone_band_hz(spec.stopband[index]) for index in spec.max_stopbands]
     hz = frequencies(spec, np.ravel([np.linspace(*x, _FREQUENCIES).round() for x in bands_hz]))
-    is_stopped = np.any([within(hz, band) for band in bands_hz], axis=0)
-    rough = worst(hz[is_stopped], 1)
-    return min(rough, worst(np.array([rough[1]]), _DETAIL))
+    rough = _bound_at(hz, spec, among)
+    nearby_hz = rough[1] + np.ptp(spec.band_hz) * np.linspace(-_NEARBY, _NEARBY, 9)
+    finer = _bound_at([rough[1], *nearby_hz.round()], spec, among)
+    return min(finer, _bound_at({rough[1], finer[1]}, spec, among, _DETAIL))
+
+
+def _bound_at(
+    hz: Iterable[float], spec: Spec, among: list[Constraint] | None, detail: float = 1
+) -> tuple[float, float]:
+    leaks = LeastLeak(spec).errors
+    bands_hz = [region.hz for leak in leaks for region in leak.regions()]
+    stopped = np.array([f for f in hz if any(low <= f <= high for low, high in bands_hz)])
+    stopped, levels = least_slack(spec, leaks, other_limits(spec, among), stopped, detail)
+    return depth_db(levels.max()), float(stopped[levels.argmax()])
+
+
+def _bound_for_any_phase(spec: Spec, lowest: float, suspect_hz: float) -> tuple[float, float]:
+    """For a passband whose gain goes down to `lowest`, or as far as its ripple limit allows."""
+    window = spec.passband_gain
+    assert window
+    lower = min(lowest / window[0], 1)
+    on_axis, *corners = relaxations(spec, (lower * window[0], lower * window[1]), window[1])
+    bound = depth_bound(on_axis[0].spec, on_axis)
+    hz = suspect_hz, bound[1]
+    return min([bound, *(_bound_at(hz, limits[0].spec, limits) for limits in corners)])
 
 
 def _fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
     ample = spec.replace(taps=default_taps(spec))
     progress("finding the most attenuation")
-    bound_db, _ = depth_bound(ample)
-    if bound_db < 0:
+    if conflict(ample, other_limits(ample)).slack_db.max() > SLACK_DB:
+        # Three searches over phases lie ahead, so the filters are kept short.
+        shorter = [spec.replace(taps=taps) for taps in lengths(spec) if taps <= ample.length]
+        return Trial([shorter[0], *filter(phase_search.is_quick_to_search, shorter)][-1])
+    if (bound_db := depth_bound(ample)[0]) < 0:
         return Trial(ample)
     trials = (_tried(spec.replace(taps=taps), progress, bound_db) for taps in lengths(spec))
     # Filters that are much too short all give next to nothing, which is no sign of the end.

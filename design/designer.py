@@ -224,7 +224,7 @@ class _Attempt:
     def _searched(self) -> Iterator[Iterate]:
         closest = self._best
         assert closest
-        for found in phase_search.descents(self.spec, closest.solution.beamformer):
+        for found in phase_search.descents(self.spec, closest.solution):
             self._best = None
             yield from self._kept(found)
             if self._meets_limits():

@@ -59,7 +59,7 @@ def taps_to_learn(spec: Spec) -> int:
 
 def fewest_taps(spec: Spec, progress: Callable[[str], None], at_least: int = 0) -> Trial:
     """The first of `lengths` within `CLOSE_DB` of the bound, or else where more stop helping."""
-    ample = spec.replace(taps=max(default_taps(spec), at_least))
+    ample = spec.replace(taps=at_least or default_taps(spec))
     gap_db = _gap_from_bound(ample)
     if gap_db is None:
         return Trial(ample)

@@ -8,6 +8,7 @@ closest design so far, and the phase of single mics, with crossovers between the
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
@@ -32,6 +33,7 @@ from firbeam.design.solve.exchange import Iterate, iterates
 
 _MICS_RANKED = 8
 _MICS_TRIED = 3
+_FAR_OUT_DB = 6
 _PATIENCE = 3  # rounds in which the slack must fall by `_PROGRESS`
 _PROGRESS = 0.9
 _LEVEL_MARGIN_DB = 0.04
@@ -44,7 +46,7 @@ def is_quick_to_search(spec: Spec) -> bool:
     return spec.mics * spec.length <= _QUICK_TAPS_IN_ALL
 
 
-def descents(spec: Spec, closest: Beamformer) -> Iterator[Iterator[Iterate]]:
+def descents(spec: Spec, closest: Solution) -> Iterator[Iterator[Iterate]]:
     """The rounds from each start in turn, for the caller to follow until one passes."""
     basis = Basis(spec.replace(symmetry="none"))
     constraints = _limits(basis.spec)
@@ -89,8 +91,13 @@ def _in_window(constraints: list[Constraint], gain: Range) -> list[Constraint]:
     ]
 
 
-def _starts(spec: Spec, closest: Beamformer) -> Iterator[Beamformer]:
-    yield closest
+def _starts(spec: Spec, closest: Solution) -> Iterator[Beamformer]:
+    """A design that is far out has nulls in its passband, and their phase leads nowhere."""
+    starts = [closest.beamformer], _from_single_mics(spec)
+    return chain(*(reversed(starts) if closest.slack_db > _FAR_OUT_DB else starts))
+
+
+def _from_single_mics(spec: Spec) -> Iterator[Beamformer]:
     mics, hz, slack_db = _ranked_mics(spec)
     if slack_db.min(axis=0).max() < 0.8 * slack_db[0].max():
         yield _single_mics(spec, hz, np.take(mics, _fewest_crossovers(slack_db)))

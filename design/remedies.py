@@ -156,7 +156,8 @@ class _Trials:
         if self._first_possible([(sizes[0],)]) == 0:
             yield from self._verified([_spaced([(each,) for each in sizes])])
             return
-        searched = [[(sizes[0],)]] if is_quick_to_search(self._sized) else []
+        alone: _Combination = (sizes[0],)
+        searched = [[alone]] if is_quick_to_search(self._sized) else []
         found = chain(self._verified(searched, search=True), self._with_second(sizes[0]))
         yield from islice(found, 1)
 

@@ -31,7 +31,8 @@ _PROVEN_DB = 3 * SLACK_DB  # beyond what the final check forgives in the ripple 
 
 def infeasibility_proof(spec: Spec, also_hz: Sequence[float] = ()) -> Conflict | None:
     """A conflict that rules the spec out for any taps, if one can be found."""
-    for limits in _relaxations(spec.replace(tolerance=None)):
+    gain = lowest_gains(spec)
+    for limits in relaxations(spec, gain, gain[1] * float(from_db(2 * spec.max_offset_db))):
         found = conflict(limits[0].spec, limits, hz=frequencies(spec, also_hz))
         if found.slack_db.max() > _PROVEN_DB:
             return found
@@ -47,13 +48,13 @@ def lowest_gains(spec: Spec) -> Range:
     return lowest, lowest * ratio
 
 
-def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
+def relaxations(spec: Spec, gain: Range, loudest: float) -> Iterator[list[Constraint]]:
     """One for the look direction, and one for each corner of each passband.
 
-    Turning any solution down only helps its stopbands and caps, so its level may be taken as the
-    lowest. Not so for the floor of a `[[passband]]`, which is given the highest.
+    Turning any solution down only helps its stopbands and caps, so its `gain` may be taken as the
+    lowest. Not so for the floor of a `[[passband]]`, which is given the `loudest` passband.
     """
-    gain = lowest_gains(spec)
+    spec = spec.replace(tolerance=None)
     beam_floor = PassbandFloor if spec.max_ripple_db else constraints.MinimumGain
     yield [
         _FloorInOneDirection(spec, gain, beam_floor(spec, gain), regions.look(spec)),
@@ -62,7 +63,6 @@ def _relaxations(spec: Spec) -> Iterator[list[Constraint]]:
     ]
     spec = spec.replace(symmetry="none")  # a corner has none
     floors = [(beam_floor(spec, gain), gain[1])]
-    loudest = gain[1] * float(from_db(2 * spec.max_offset_db))
     floors += [(each, loudest) for each in constraints.losses(spec)]
     for floor, highest in floors:
         noise = [_NoiseWithinWng(spec, highest)] if math.isfinite(highest) else []

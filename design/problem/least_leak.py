@@ -9,7 +9,7 @@ from firbeam.core.aliases import Floats
 from firbeam.core.analysis.peaks import Points
 from firbeam.core.analysis.regions import Region
 from firbeam.core.analysis.response import worst_gain
-from firbeam.core.dsp.decibels import to_db
+from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.spec import Spec
 from firbeam.design.problem.constraints import Attenuation, Constraint, limits
 from firbeam.design.problem.objectives import RIDGE, Error, Objective
@@ -18,6 +18,7 @@ from firbeam.design.problem.tap_program import TapProgram
 
 _LEAST_GAIN = 1e-3  # a null in one direction has no bottom, but no real mics match to 60 dB
 _LEVEL_DB = 0.05  # peaks this little above the sampled ones need no further round
+_STEADYING = 0.05  # the price of the most hiss that is allowed, as a share of the level
 
 
 def depth_db(level: float) -> float:
@@ -25,9 +26,10 @@ def depth_db(level: float) -> float:
     return -float(to_db(_LEAST_GAIN + max(level, 0)))
 
 
-def other_limits(spec: Spec) -> list[Constraint]:
+def other_limits(spec: Spec, among: list[Constraint] | None = None) -> list[Constraint]:
     """All but the stopbands that ask for "max"."""
-    return [x for x in limits(spec) if not (isinstance(x, Attenuation) and x.table.is_max)]
+    every = among or limits(spec)
+    return [x for x in every if not (isinstance(x, Attenuation) and x.table.is_max)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,11 @@ class LeastLeak(Objective):
         self.errors = [LeakError(spec, Attenuation(spec, index)) for index in spec.max_stopbands]
 
     def cost(self, program: TapProgram) -> cp.Expression:
-        return program.level + RIDGE * program.squared_norm()
+        ridge = RIDGE
+        if program.around:  # far from the frequency that sets the level, nothing else steadies it
+            floor_db = program.spec.beam.wng_floor_db(program.hz).min()
+            ridge += _STEADYING * self.score(program.around) * float(from_db(2 * min(floor_db, 0)))
+        return program.level + ridge * program.squared_norm()
 
     def score(self, found: Solution) -> float:
         return max(each.largest(found) for each in self.errors)
