@@ -10,14 +10,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 RELEASE = "c322d78"  # the last one that solved every round with Clarabel
+LATEST = "883d4c4"
 FOLDERS = "cli", "core", "design", "runtime", "simulations"
-TODAYS_FOLDERS = *FOLDERS, "measured", "plot", "src"
+LATEST_FOLDERS = *FOLDERS, "measured", "plot"
+TODAYS_FOLDERS = *LATEST_FOLDERS, "src"
 
 
 @contextmanager
-def release_environment():
-    """Variables under which a new Python process imports that release as `firbeam`."""
-    command = ["git", "archive", "--prefix=firbeam/", RELEASE, *FOLDERS]
+def release_environment(release=RELEASE):
+    """Variables under which a new Python process imports a release as `firbeam`."""
+    folders = FOLDERS if release == RELEASE else LATEST_FOLDERS
+    command = ["git", "archive", "--prefix=firbeam/", release, *folders]
     archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:

@@ -38,7 +38,7 @@ class Witness:
     def band_hz(self, beam):
         return beam.get("band_hz", [100, min(0.45 * self.rate, 16_000)])
 
-    def zone_gain(self, zone, beam, distance_m):
+    def zone_gain(self, zone, beam, distance_m=FAR_M, errors=1):
         """Over a `[[passband]]` or a `[[stopband]]`."""
         hz = np.linspace(*zone.get("band_hz", self.band_hz(beam)), 500)
         if "angles_deg" in zone:
@@ -49,7 +49,7 @@ class Witness:
             directions = cone(
                 look_vector(beam), zone.get("beyond_deg", 0), zone.get("within_deg", 180)
             )
-        return abs(self.gain_from(hz, zone.get("distance_m", distance_m) * directions))
+        return abs(self.gain_from(hz, zone.get("distance_m", distance_m) * directions, errors))
 
     def figures(self, tables):
         beam = tables["beam"]
