@@ -131,7 +131,7 @@ def _print_costs(costs: dict[str, "Cost"], *, has_flash: bool) -> None:
         columns["Flash (bytes)"] = [f"{cost.flash_bytes:,}" for cost in each]
         columns["Of that, tables"] = [f"{cost.table_bytes:,}" for cost in each]
     columns["Delay (ms)"] = [f"{cost.delay_ms:.1f}" for cost in each]
-    columns["Operations per second"] = [f"{cost.operations_per_s:,}" for cost in each]
+    columns["Million operations a second"] = [f"{c.operations_per_s / 1e6:.1f}" for c in each]
     print_table(("", *columns), zip(costs, *columns.values(), strict=True))
 
 

@@ -38,5 +38,5 @@ def talker_masks(
     for _ in range(_PASSES):
         for mask, frame in zip(masks, spectra, strict=True):
             mask[...] = estimator.hear(frame.astype(complex))[0]
-            estimator.learn(next(due)[1])
+            estimator.learn(next(due))
     return masks

@@ -20,11 +20,11 @@ _KEPT_IF_STALE = 0.1
 _MOST_STEP = 3.5  # 15 dB: a bang or a gap pulls a typical level no harder than this
 
 
-def turns(bins: int, steps: int = 1) -> Iterator[tuple[int, slice]]:
-    """Frame after frame, which step of the work is due, and for which bins."""
-    groups, parts = math.ceil(bins / _GROUP), TURN // steps
-    edges = [min(part * groups // parts * _GROUP, bins) for part in range(parts + 1)]
-    return cycle([(step, slice(*part)) for part in pairwise(edges) for step in range(steps)])
+def turns(bins: int) -> Iterator[slice]:
+    """Frame after frame, the bins whose turn it is."""
+    groups = math.ceil(bins / _GROUP)
+    edges = [min(part * groups // TURN * _GROUP, bins) for part in range(TURN + 1)]
+    return cycle([slice(*part) for part in pairwise(edges)])
 
 
 def is_gap(spectra: Complexes) -> bool:

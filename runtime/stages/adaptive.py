@@ -138,7 +138,7 @@ class _Beam:
         power = np.abs(beams[0]) ** 2
         mask, residual = self.estimator.hear(mics[0], is_echo)
         self._filter.covariance.add(stack[0], power / (np.abs(start.gain) ** 2 + TINY), mask)
-        _, bins = next(self._turns)
+        bins = next(self._turns)
         self.estimator.learn(bins)
         look, is_stale = self.estimator.response[bins], self.estimator.has_noise_changed
         weights = self._filter.weights(bins, look, start.floor[bins], is_stale=is_stale)

@@ -40,5 +40,5 @@ class Dereverb(Stage):
             self._covariance.break_off()
             return
         self._covariance.add(stack[0], squared_norm(frame.mics[0]) / mics)
-        _, bins = next(self._turns)
+        bins = next(self._turns)
         self._filters[bins] = prediction_weights(self._covariance, bins, mics).conj().mT

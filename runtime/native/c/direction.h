@@ -23,10 +23,7 @@ FB_INLINE fb_real fb_steered_power(const fb_complex *row, const fb_complex *x, i
     return fb_power(y);
 }
 
-/* The entries on and above the diagonal of a whitener. */
-FB_INLINE int fb_triangle_size(int mics) { return mics * (mics + 1) / 2; }
-
-/* |W x|^2, for an upper triangular W, row after row: [fb_triangle_size(mics)] */
+/* |W x|^2, for an upper triangular W, row after row: [fb_triangle(mics)] */
 FB_INLINE fb_real fb_whitened_power(const fb_complex *triangle, const fb_complex *x, int mics,
                                     int stride) {
     fb_real power = fb_steered_power(triangle, x, mics, stride);

@@ -9,8 +9,6 @@
 
 #include "frame.h"
 
-/* Where row `i` starts, and so also how many entries a matrix of `i` rows has. */
-FB_INLINE int fb_triangle(int i) { return i * (i + 1) / 2; }
 FB_INLINE int fb_diagonal(int i) { return fb_triangle(i) + i; }
 
 /* The sum of a b*. Its four parts are kept apart, so that none waits for another. */

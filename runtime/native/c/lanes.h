@@ -226,4 +226,7 @@ FB_INLINE fb_complex fb_cmsub_conj(fb_complex sum, fb_complex a, fb_complex b) {
                          fb_mac(fb_msub(sum.im, a.im, b.re), a.re, b.im));
 }
 
+/* The entries of a triangle of `i` rows, and so where row `i` of a lower one starts. */
+FB_INLINE int fb_triangle(int i) { return i * (i + 1) / 2; }
+
 #endif

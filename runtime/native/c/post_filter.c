@@ -28,7 +28,7 @@ FB_INLINE powers estimated(const fb_noise_estimator *estimator, const fb_frame *
     const int mics = frame->sizes.mics;
     const int groups = frame->sizes.groups;
     const fb_complex *x = frame->mics + g;
-    const fb_complex *whitener = estimator->whitener + g * fb_triangle_size(mics);
+    const fb_complex *whitener = estimator->whitener + g * fb_triangle(mics);
     const fb_complex *rows = estimator->filters + g * (1 + estimator->directions) * mics;
     const fb_real beam = fb_steered_power(rows, x, mics, groups);
     fb_real talker = fb_zero();

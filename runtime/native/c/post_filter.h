@@ -11,7 +11,7 @@
 /* What tells one fixed beam's noise from its talker. */
 typedef struct {
     int directions;
-    const fb_complex *whitener; /* [groups][fb_triangle_size(mics)] */
+    const fb_complex *whitener; /* [groups][fb_triangle(mics)] */
     const fb_complex *filters;  /* [groups][1 + directions][mics]: the beam's, then the talkers' */
     const fb_real *beam_per_residual;
 } fb_noise_estimator;

@@ -22,7 +22,7 @@ FB_KERNEL void fb_votes_hear(fb_votes *votes, const fb_frame *frame) {
         const fb_real power =
             fb_whitened_power(triangle, frame->mics + g, mics, frame->sizes.groups);
         votes->level[g] = fb_plus(power, FB_TINY);
-        triangle += fb_triangle_size(mics);
+        triangle += fb_triangle(mics);
     }
 }
 

@@ -11,7 +11,7 @@
 typedef struct {
     fb_band band;
     int directions;
-    const fb_complex *triangles; /* [the band's groups][fb_triangle_size(mics)]: the whitener */
+    const fb_complex *triangles; /* [the band's groups][fb_triangle(mics)]: the whitener */
     /* [the band's bins][groups of directions][mics][FB_LANES]: the matched filters. They are most
      * of a chain's tables, so each weight is two whole numbers of 16 bits, in units of `step`. The
      * upper half is its real part, and the lower its imaginary part plus 2^15. */
