@@ -188,8 +188,8 @@ def _as_they_end(
 
 
 def _on_one_thread(work: Callable[[_Job], _Result], job: _Job) -> _Result:
-    one_blas_thread()  # never undone, since the worker's other threads may be in a job
-    return work(job)
+    with one_blas_thread():
+        return work(job)
 
 
 @contextmanager

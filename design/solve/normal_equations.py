@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
 from firbeam.core.aliases import Floats, Indices
+from firbeam.core.threads import blas_threads
 from firbeam.design.solve.cone_data import ConeData
 from firbeam.design.solve.cones import Cones, Scaling
 from firbeam.design.solve.weight_map import WeightMap
@@ -136,7 +137,7 @@ class TapSpaceProgram:
             if len(self._wide):
                 self._wide_cones.add(matrix, diagonal, axes)
             matrix.flat[:: self._shared + 1] *= 1 + lift
-            with _BLAS.limit(limits=_THREADS) if len(matrix) > _THREADS_FROM else nullcontext():
+            with blas_threads(_THREADS) if len(matrix) > _THREADS_FROM else nullcontext():
                 root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
             if not failed:
                 substitute = partial(blas.dtrsv, root, lower=True)
