@@ -1,16 +1,22 @@
 """One import is enough, and objects are fit for a notebook."""
 
+import pickle
+import random
+import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support import lopsided
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import firbeam
 from firbeam import Array, Beamformer, InputError, Spec
+from firbeam.core.threads import one_blas_thread
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -22,6 +28,48 @@ def test_the_import_is_lazy_and_every_name_is_there():
     assert all(callable(getattr(firbeam, name)) for name in firbeam.__all__)
     assert {*firbeam.__all__, "plot"} <= set(dir(firbeam))
     assert not hasattr(firbeam, "misspelt")
+
+
+def test_calls_that_overlap_in_threads_leave_blas_as_it_was():
+    def threads():
+        return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as other:
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        assert set(threads()) == {1}
+        other.submit(second.__enter__).result()
+        first.__exit__(None, None, None)
+        other.submit(second.__exit__, None, None, None).result()
+        assert threads() == before
+
+
+@pytest.mark.slow
+def test_the_global_random_states_are_left_alone():
+    def states():
+        return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
+
+    before, design = states(), firbeam.design(firbeam.preset("paper-1"))
+    room = firbeam.simulate_room(design, post_filter=True)
+    firbeam.simulate_mismatch(design, trials=5, workers=1)
+    firbeam.enhance(room.mix, design.sample_rate_hz)
+    assert room.scores["design"].stoi
+    assert states() == before
+
+
+def test_the_uma16_from_its_ports_is_the_board_turned_over():
+    back, front = (Array.preset(name) for name in ("minidsp-uma16", "minidsp-uma16-front"))
+    np.testing.assert_array_equal(front.positions_m, back.positions_m * [-1, 1, -1])
+    assert back.positions_m[0].tolist() == [0.021, -0.063, 0]
+
+
+def test_each_ring_runs_the_way_that_the_docs_say():
+    rows = (Path(__file__).parents[1] / "docs/arrays.md").read_text("utf-8").splitlines()
+    rings = {name: row for row in rows if "count up" in row for name in re.findall("`(.*?)`", row)}
+    assert len(rings) == 8
+    for name, row in rings.items():
+        turn = np.cross(*Array.preset(name).positions_m[-2:])[2]
+        assert (turn > 0) == ("counter-clockwise" in row), name
 
 
 def test_design_is_both_the_function_and_the_package():
