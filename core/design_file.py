@@ -82,6 +82,8 @@ def _dumped(table: Model | None) -> dict[str, Any] | None:
 def _lowest_version(spec: Spec | None) -> int:
     if spec and (spec.is_blind or spec.max_stopbands):
         return 3
+    if spec and spec.responses and spec.responses.distance_m:
+        return 3
     return 1 if spec is None or fits_version_1(spec) else 2
 
 

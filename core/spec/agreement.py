@@ -44,7 +44,8 @@ def _check_mics_are_known(spec: Wanted) -> None:
         )
     if spec.responses and _distances_m(spec):
         raise ValueError(
-            "distance_m needs a free field, and [responses] fix the distance. Remove it"
+            "distance_m needs a free field, and [responses] fix the distance. Remove it, or move "
+            "it under [responses] to pick one of a SOFA file's distances"
         )
     if spec.responses and spec.tolerance and spec.tolerance.position_m:
         raise ValueError(

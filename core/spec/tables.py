@@ -312,6 +312,8 @@ class Responses(Table):
         A SOFA file, or a CSV file that lists a WAV for each direction.
     channels : str or list of int, optional
         The mics' channels, counting from 1. The default is all.
+    distance_m : float, optional
+        Of the sources to use, where a SOFA file has several. The default is the farthest.
 
     Examples
     --------
@@ -323,6 +325,7 @@ class Responses(Table):
 
     file: values.File
     channels: values.ChannelList | None = None
+    distance_m: _Distance | None = None
 
 
 class Calibration(Table):

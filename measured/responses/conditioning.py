@@ -12,10 +12,9 @@ from firbeam.core.acoustics.response_set import MAX_SAMPLES, ResponseSet
 from firbeam.core.acoustics.sphere import Sphere
 from firbeam.core.aliases import Complexes, Floats, Indices
 from firbeam.core.dsp.bands import within
-from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.dsp.decibels import from_db, to_db
-from firbeam.core.dsp.windows import hann
-from firbeam.core.errors import InputError, warn
+from firbeam.core.errors import InputError, notes, warn
+from firbeam.measured.responses.delays import arrival_lags_s
 from firbeam.measured.responses.measurement import Measurement
 
 KEPT_S = (0.005, 0.02)  # at most, before and after the strongest sound
@@ -23,19 +22,23 @@ _HEADROOM = 1.25  # the stored rate over the design's, so that the filter betwee
 _RINGING = 32  # samples of that filter, on either side
 _STEP = 2.0**-18  # of the highest sample; rounding to it halves the size of a design file
 _SAME_DEG = 0.05
+_SAME_DISTANCE = 0.03  # as a share of it
 _LEVEL_HZ = (200, 1000)  # where a housing casts little shadow
 _LEVEL_JUMP_DB = 2
 _LATENCY_JUMP_S = 1e-3
 
 
-def condition(found: Measurement, design_rate_hz: int) -> ResponseSet:
+def condition(
+    found: Measurement, design_rate_hz: int, distance_m: float | None = None
+) -> ResponseSet:
     """Cut, aligned, levelled and brought down to about the design's rate."""
+    found = found.selected(_at_one_distance(found, distance_m))
     _check_sound(found)
-    found = _trimmed(_selected(found, _distinct(found)))
+    found = _trimmed(found.selected(_distinct(found)))
     rate_hz = round(min(found.sample_rate_hz, _HEADROOM * design_rate_hz))
     span_s = found.impulses.shape[2] / found.sample_rate_hz + np.ptp(found.delays_s, axis=1).max()
     samples = 2 * (int(span_s * rate_hz / 2) + _RINGING)
-    found = _selected(found, _spread(found, MAX_SAMPLES // (samples * found.impulses.shape[1])))
+    found = found.selected(_spread(found, MAX_SAMPLES // (samples * found.impulses.shape[1])))
 
     hz = fft.rfftfreq(samples, 1 / rate_hz)
     spectra = scipy.signal.zoom_fft(
@@ -44,7 +47,7 @@ def condition(found: Measurement, design_rate_hz: int) -> ResponseSet:
     edge_hz = design_rate_hz / 2 if rate_hz < round(found.sample_rate_hz) else hz[-1]
     spectra *= np.cos(np.pi / 2 * (hz - edge_hz).clip(0) / max(hz[-1] - edge_hz, 1)) ** 2
     stated_s = found.delays_s - found.delays_s.mean(axis=1, keepdims=True)
-    lags_s = np.array([_lags_s(each, hz) for each in spectra])
+    lags_s = np.array([arrival_lags_s(each, hz) for each in spectra])
     spectra *= np.exp(2j * np.pi * hz * (lags_s[..., None] - _RINGING / rate_hz))
     impulses = fft.irfft(spectra * _level_corrections(found, spectra, hz)[:, None, None], samples)
     return ResponseSet(
@@ -70,9 +73,37 @@ def _check_sound(found: Measurement) -> None:
         )
 
 
-def _selected(found: Measurement, which: Indices) -> Measurement:
-    tables = "directions", "impulses", "delays_s"
-    return replace(found, **{name: getattr(found, name)[which] for name in tables})
+def _at_one_distance(found: Measurement, wanted_m: float | None) -> Indices:
+    """Those at a distance. With none, all but the nearer where a direction has several."""
+    if (distances_m := found.distances_m) is None:
+        if wanted_m:
+            raise InputError(f"{found.path} states no distances. Leave out responses.distance_m.")
+        return np.arange(len(found.directions))
+    if wanted_m:
+        if not (is_kept := abs(distances_m - wanted_m) <= _SAME_DISTANCE * wanted_m).any():
+            raise InputError(
+                f"{found.path} has no source at {wanted_m:g} m. Give a responses.distance_m that "
+                f"it has: {_listed_m(distances_m)}."
+            )
+        return np.flatnonzero(is_kept)
+    apart_deg, near = Sphere(found.directions).nearest(found.directions, 64)
+    farthest_m = np.where(apart_deg < _SAME_DEG, distances_m[near], 0).max(axis=1)
+    is_nearer = distances_m < (1 - _SAME_DISTANCE) * farthest_m
+    # A nearer set goes whole, also where it has directions of its own.
+    is_dropped = np.isin(distances_m.round(3), distances_m[is_nearer].round(3))
+    is_dropped &= distances_m < distances_m.max()
+    if is_dropped.any():
+        notes.info(
+            "%s has sources at %s. The farthest were used; responses.distance_m picks others.",
+            found.path,
+            _listed_m(distances_m),
+        )
+    return np.flatnonzero(~is_dropped)
+
+
+def _listed_m(distances_m: Floats) -> str:
+    each = list(dict.fromkeys(f"{distance_m:.3g}" for distance_m in np.unique(distances_m)))
+    return (", ".join(each) if len(each) <= 10 else f"{each[0]} to {each[-1]}") + " m"
 
 
 def _distinct(found: Measurement) -> Indices:
@@ -135,21 +166,6 @@ def _trimmed(found: Measurement) -> Measurement:
         )
     impulses = np.take_along_axis(found.impulses, index[:, None], axis=2) * window[:, None]
     return replace(found, impulses=impulses.astype(np.float32))
-
-
-def _lags_s(spectra: Complexes, hz: Floats) -> Floats:
-    """When each mic of one direction hears the sound, with a mean of zero."""
-    power = np.abs(spectra) ** 2
-    levelling = 1 / (power.mean(axis=0) + 0.01 * np.median(power.mean(axis=0)) + 1e-30)
-    strongest = (power @ levelling).argmax()
-    size = 32 * (len(hz) - 1)
-    fade = hann(2 * len(hz))[len(hz) :]
-    correlation = cross_correlation(
-        (spectra * spectra[strongest].conj() * levelling * fade).T, size
-    )
-    # A mic's own phase can make a trough a little deeper than the peak; an inverted one, by far.
-    lags_s = peak_lag(np.maximum(correlation, -0.7 * correlation))[0] / (size * hz[1])
-    return np.asarray(lags_s - lags_s.mean())
 
 
 def _level_corrections(found: Measurement, spectra: Complexes, hz: Floats) -> Floats:

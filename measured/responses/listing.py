@@ -14,13 +14,8 @@ from firbeam.core.audio.pcm import Block
 from firbeam.core.errors import InputError, warn
 from firbeam.core.files.schema import in_file
 from firbeam.core.files.text import beside, read_text, records
-from firbeam.measured.responses.measurement import (
-    MAX_DIRECTIONS,
-    Measurement,
-    check_size,
-    columns,
-    is_colatitude,
-)
+from firbeam.measured.responses.delays import is_colatitude
+from firbeam.measured.responses.measurement import MAX_DIRECTIONS, Measurement, check_size, columns
 
 _MAX_MB = 16
 _HEADINGS = {
@@ -73,9 +68,8 @@ def read_listing(path: Path, channels: Sequence[int] | None) -> Measurement:
         raise InputError(
             f"The azimuths in {path} span only {np.ptp(azimuth_deg):g}. Give degrees, not radians."
         )
-    directions = towards(
-        azimuth_deg, 90 - second_deg if is_colatitude(path, second_deg) else second_deg
-    )
+    is_from_top = is_colatitude(path, azimuth_deg, second_deg)
+    directions = towards(azimuth_deg, 90 - second_deg if is_from_top else second_deg)
     return Measurement(path, first[0], directions, impulses, np.zeros(impulses.shape[:2]))
 
 

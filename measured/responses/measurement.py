@@ -1,16 +1,16 @@
 """Measured impulse responses as a file holds them, and what every such file must respect."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firbeam.core.aliases import Floats, Indices
 from firbeam.core.audio.channels import counted
-from firbeam.core.errors import InputError, warn
+from firbeam.core.errors import InputError
 from firbeam.core.mic_array import MAX_MICS
 
 MAX_SAMPLES = 2**28  # directions × channels × length; 1,730 × 64 × 2,048 is within it
@@ -25,6 +25,16 @@ class Measurement:
     impulses: NDArray[np.float32]  # (directions, mics, samples)
     delays_s: Floats  # (directions, mics): what the file says to add to the impulses
     positions_m: Floats | None = None  # of the mics, if the file has them
+    distances_m: Floats | None = None  # of the sources, likewise
+
+    def selected(self, which: Indices) -> Self:
+        return replace(
+            self,
+            directions=self.directions[which],
+            impulses=self.impulses[which],
+            delays_s=self.delays_s[which],
+            distances_m=None if self.distances_m is None else self.distances_m[which],
+        )
 
 
 def check_size(path: Path, directions: int, channels: int, samples: int) -> None:
@@ -44,17 +54,3 @@ def columns(path: Path, available: int, channels: Sequence[int] | None) -> Indic
             "responses.channels, counting from 1."
         )
     return np.array(channels) - 1 if channels else np.arange(available)
-
-
-def is_colatitude(path: Path, second_angle_deg: NDArray[Any]) -> bool:
-    """Whether what should be elevations are angles down from straight up. Says so if they are."""
-    low, high = second_angle_deg.min(), second_angle_deg.max()
-    if max(-low, high) <= 90.001:
-        return False
-    if low < -0.001 or high > 180.001:
-        raise InputError(
-            f"The elevations in {path} run from {low:g}° to {high:g}°. Give them from -90 to 90, "
-            "and check that they are not swapped with the azimuths."
-        )
-    warn(f"The elevations in {path} reach {high:g}°, so they were read as colatitude: 0° is up.")
-    return True

@@ -12,6 +12,7 @@ from firbeam.core.mic_array import Array
 from firbeam.core.sizes import gaps_m
 from firbeam.core.spec import Spec
 from firbeam.measured.responses.conditioning import condition
+from firbeam.measured.responses.delays import check_directions
 from firbeam.measured.responses.formats import read_measurement
 from firbeam.measured.responses.measurement import Measurement
 
@@ -21,8 +22,10 @@ _NO_SOUND_DB = 2 * NOISE_DB
 
 def with_responses(spec: Spec) -> Spec:
     """The spec with its responses read, and with their file's mic positions if it has none."""
-    assert spec.responses
-    found = read_measurement(spec.responses)
+    table = spec.responses
+    assert table
+    given_m = spec.array.positions_m if spec.array and spec.array.is_placed else None
+    found = read_measurement(table, given_m)
     if spec.beam.band_hz is None:  # the default band ends where the measurement does
         band_hz = spec.band_hz[0], min(spec.band_hz[1], round(0.4 * found.sample_rate_hz))
         spec = spec.replace(beam=spec.beam.replace(band_hz=band_hz))
@@ -33,9 +36,14 @@ def with_responses(spec: Spec) -> Spec:
             f"{found.sample_rate_hz:g} Hz and holds nothing above {found.sample_rate_hz / 2:g}. "
             "Lower band_hz."
         )
-    responses = condition(found, spec.sample_rate_hz)
-    array = spec.array or _trusted_array(found, responses)
-    return spec.replace(array=array).knowing(measured=responses)
+    responses = condition(found, spec.sample_rate_hz, table.distance_m)
+    spec = spec.knowing(measured=responses)
+    positions_m = found.positions_m if given_m is None else given_m
+    whose = "its ReceiverPosition" if given_m is None else "the positions of [array]"
+    heard = found.path, responses.sphere.directions, responses.delays_us
+    if positions_m is not None and check_directions(*heard, positions_m, whose) and not spec.array:
+        return spec.replace(array=_trusted_array(found, responses))
+    return spec
 
 
 def check_covered(spec: Spec) -> None:

@@ -1,207 +1,160 @@
-"""SOFA files (AES69), which are HDF5."""
+"""SOFA files (AES69): the responses in each of its layouts."""
 
-import mmap
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from firbeam.core.acoustics.propagation import towards
-from firbeam.core.aliases import Floats
+from firbeam.core.aliases import Floats, Indices
 from firbeam.core.errors import InputError
-from firbeam.measured.responses.measurement import (
-    MAX_SAMPLES,
-    Measurement,
-    check_size,
-    columns,
-    is_colatitude,
-)
+from firbeam.measured.responses.delays import is_colatitude, misfit, sampled_delays_s
+from firbeam.measured.responses.measurement import Measurement, check_size, columns
+from firbeam.measured.responses.sofa_file import SofaFile, open_sofa
+from firbeam.measured.responses.sofa_rig import Rig
 
-CONVENTIONS = ("SimpleFreeFieldHRIR", "GeneralFIR")
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_HEAP = b"GCOL\x01"
-_BUILT_IN_FILTERS = range(1, 7)  # any other would make HDF5 look for a plug-in
-
-
-def read_sofa(path: Path, channels: Sequence[int] | None) -> Measurement:
-    import h5py
-
-    try:
-        with path.open("rb") as raw:
-            start = raw.read(len(_SIGNATURE))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if start != _SIGNATURE and not h5py.is_hdf5(path):
-        raise InputError(f"{path} is not a SOFA file, since it is not HDF5. Is it the right file?")
-    try:
-        with (
-            h5py.File(path, "r", locking=False) as file,
-            np.errstate(over="raise", invalid="raise"),
-        ):
-            _check_heaps(path, file.id.get_create_plist().get_sizes()[1])
-            return _Sofa(path, file).measurement(channels)
-    except InputError:
-        raise
-    except (OSError, LookupError, RuntimeError, TypeError, ValueError, ArithmeticError):
-        raise InputError(f"{path} is cut short or damaged. Copy or download it again.") from None
+# The axes of the data, by the standard's letters: measurements, receivers, samples or frequencies,
+# and emitters.
+_IMPULSES = {
+    "GeneralFIR": "MRN",
+    "SimpleFreeFieldHRIR": "MRN",
+    "SingleRoomSRIR": "MRN",
+    "SingleRoomDRIR": "MRN",
+    "GeneralFIR-E": "MRNE",
+    "FreeFieldHRIR": "MRNE",
+    "SingleRoomMIMOSRIR": "MRNE",
+    "GeneralFIRE": "MREN",
+    "MultiSpeakerBRIR": "MREN",
+}
+_SPECTRA = {
+    "GeneralTF": "MRN",
+    "SimpleFreeFieldHRTF": "MRN",
+    "SimpleFreeFieldTF": "MRN",
+    "GeneralTF-E": "MRNE",
+    "FreeFieldHRTF": "MRNE",
+}
+CONVENTIONS = _IMPULSES | _SPECTRA
+_AXES = {"M": "directions", "R": "mics", "N": "samples", "E": "emitters"}
+_RATES_HZ = (100, 768_000)
 
 
-def _check_heaps(path: Path, length_bytes: int) -> None:
-    """HDF5 loops for ever on a heap of strings in which an object has no size."""
+def read_sofa(
+    path: Path, channels: Sequence[int] | None, positions_m: Floats | None = None
+) -> Measurement:
+    """Each emitter of each measurement is one direction."""
+    with open_sofa(path) as file:
+        data = _Data(file)
+        mics = columns(path, data.receivers, channels)
+        rate_hz, impulses = data.from_spectra(mics) if data.is_spectra else data.impulses(mics)
+        delays_s = data.delays(mics) / rate_hz
+        if np.ptp(delays_s, axis=1).max() > 0.05:
+            raise file.wrong("Data.Delay", "differs between mics by over 50 ms")
+        rig = Rig(file, data.count, data.emitters, data.receivers)
 
-    def field(at: int, width: int) -> int:
-        return int.from_bytes(data[at : at + width], "little")
+        @cache
+        def read(is_from_top: bool) -> Measurement:
+            directions, distances_m = rig.sources(is_from_top)
+            stated_m = rig.receivers_m(is_from_top)
+            own_m = None if stated_m is None else stated_m[mics]
+            return Measurement(path, rate_hz, directions, impulses, delays_s, own_m, distances_m)
 
-    def padded(size: int) -> int:
-        return size + -size % 8
+        heard = cache(lambda: sampled_delays_s(read(False)))
 
-    header = padded(8 + length_bytes)  # of a heap, and of each of its objects
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        start = -1
-        while (start := data.find(_HEAP, start + 1)) >= 0:
-            at, end = start + header, start + field(start + 8, length_bytes)
-            while at + header <= end <= len(data):  # a heap that runs past the file is never loaded
-                size = field(at + 8, length_bytes)
-                step = header + padded(size) if field(at, 2) else size  # object 0 is free space
-                if not 0 < step <= end - at:
-                    raise ValueError("damaged heap")
-                at += step
-            start = max(start, at - header - 1)
+        def misfit_if(is_from_top: bool) -> float | None:
+            found = read(is_from_top)
+            mics_m = found.positions_m if positions_m is None else positions_m
+            if mics_m is None or len(mics_m) != len(mics):
+                return None
+            which, heard_s = heard()
+            return misfit(found.directions[which], mics_m, heard_s)
+
+        angles_deg = rig.source_angles_deg()
+        return read(angles_deg is not None and is_colatitude(path, *angles_deg, misfit_if))
 
 
-class _Sofa:
-    def __init__(self, path: Path, file: Any) -> None:
-        self.path, self.file = path, file
+class _Data:
+    """The responses, whatever the order of their axes, as (directions, mics, samples)."""
 
-    def measurement(self, channels: Sequence[int] | None) -> Measurement:
-        convention = _text(self.file, "SOFAConventions")
-        if convention.lower() not in map(str.lower, CONVENTIONS):
-            found = (
-                f"the SOFA convention {convention!r:.40}" if convention else "no SOFA convention"
+    def __init__(self, file: SofaFile) -> None:
+        known = {name.lower(): name for name in CONVENTIONS}
+        if (convention := known.get(file.convention.lower())) is None:
+            raise InputError(f"{file.path} has {_lack(file.convention)}.")
+        self._file, self._axes = file, CONVENTIONS[convention]
+        self.is_spectra = convention in _SPECTRA
+        data = file.dataset(name := "Data.Real" if self.is_spectra else "Data.IR")
+        if data.ndim != len(self._axes) or not data.size:
+            raise file.wrong(name, f"should be {' × '.join(map(_AXES.__getitem__, self._axes))}")
+        self._shape = data.shape
+        sizes = {"E": 1} | dict(zip(self._axes, data.shape, strict=True))
+        self.count, self.emitters, self.receivers, self._length = (sizes[axis] for axis in "MERN")
+        check_size(file.path, self.count * self.emitters, self.receivers, self._length)
+
+    def impulses(self, mics: Indices) -> tuple[float, NDArray[np.float32]]:
+        rate_hz = self._file.table("Data.SamplingRate", self.count, 1)
+        if np.ptp(rate_hz) or not _RATES_HZ[0] <= rate_hz[0, 0] <= _RATES_HZ[1]:
+            raise self._file.wrong(
+                "Data.SamplingRate", "should be one rate, from 100 Hz to 768 kHz"
             )
+        return float(rate_hz[0, 0]), self._read("Data.IR", mics)
+
+    def from_spectra(self, mics: Indices) -> tuple[float, NDArray[np.float32]]:
+        """They must be the bins of an FFT, though the lowest may be left out."""
+        file = self._file
+        if file.dataset("N").size != self._length or self._length < 2:
+            raise file.wrong("N", "should list the frequencies of Data.Real, two or more")
+        hz = file.numbers("N").ravel()
+        step_hz = (hz[-1] - hz[0]) / (len(hz) - 1)
+        first = round(hz[0] / step_hz) if 0 <= hz[0] <= step_hz * len(hz) and step_hz > 0 else 0
+        is_even = np.abs(hz - step_hz * (first + np.arange(len(hz)))).max() < 0.02 * step_hz
+        if not (is_even and _RATES_HZ[0] <= 2 * hz[-1] <= _RATES_HZ[1]):
             raise InputError(
-                f"{self.path} has {found}. Give impulse responses for each direction, as "
-                f"{' or '.join(CONVENTIONS)}."
+                f"The frequencies N in {file.path} are not the bins of an FFT, evenly spaced from "
+                "0 Hz to at most 384 kHz, so they give no impulse responses. Save those instead."
             )
-        data = self._dataset("Data.IR")
-        if data.ndim != 3 or not data.size:
-            raise self._wrong("Data.IR", "should be directions × mics × samples")
-        count, receivers, samples = data.shape
-        check_size(self.path, count, receivers, samples)
-        mics = columns(self.path, receivers, channels)
-        rate_hz = self._table("Data.SamplingRate", count, 1)
-        if np.ptp(rate_hz) or not 100 <= rate_hz[0, 0] <= 768_000:
-            raise self._wrong("Data.SamplingRate", "should be one rate, from 100 Hz to 768 kHz")
-        delays = self._table("Data.Delay", count, receivers, [0] * receivers)[:, mics]
-        if np.ptp(delays, axis=1).max() > rate_hz[0, 0] / 20:
-            raise self._wrong("Data.Delay", "differs between mics by over 50 ms")
-        directions, is_from_top = self._directions(count)
-        impulses = data.astype(np.float32)[:, np.sort(mics)][:, np.argsort(np.argsort(mics))]
-        positions_m = self._receivers_m(receivers, is_from_top)
-        return Measurement(
-            self.path,
-            float(rate_hz[0, 0]),
-            directions,
-            impulses,
-            delays / rate_hz,
-            None if positions_m is None else positions_m[mics],
-        )
+        size = 2 * (first + len(hz) - 1)
+        check_size(file.path, self.count * self.emitters, self.receivers, size)
+        real, imaginary = (self._read(name, mics) for name in ("Data.Real", "Data.Imag"))
+        if not (np.isfinite(real).all() and np.isfinite(imaginary).all()):
+            raise file.wrong("Data.Real or Data.Imag", "holds NaN or infinity")
+        if not imaginary.any():
+            raise file.wrong("Data.Imag", "is all zero, and a beam needs the phases")
+        impulses = np.empty((*real.shape[:2], size), np.float32)
+        for index, each in enumerate(impulses):
+            spectra = np.pad(real[index] + 1j * imaginary[index], ((0, 0), (first, 0)))
+            circle = np.fft.irfft(spectra, size)
+            # With the travel time taken out, the mics that hear it first wrap round to the end.
+            each[:] = np.roll(circle, size // 4 - np.sum(circle**2, axis=0).argmax(), axis=1)
+        return 2 * float(hz[-1]), impulses
 
-    def _directions(self, count: int) -> tuple[Floats, bool]:
-        """Of the sources as the array sees them, which may have been the one that turned."""
-        sources = self._table("SourcePosition", count, 3)
-        is_from_top = self._is_spherical("SourcePosition") and is_colatitude(
-            self.path, sources[:, 1]
-        )
-        away = self._cartesian("SourcePosition", sources, is_from_top)
-        away = away - self._cartesian(
-            "ListenerPosition", self._table("ListenerPosition", count, 3, [0, 0, 0])
-        )
-        ahead, up = (
-            self._cartesian("ListenerView", self._table(name, count, 3))
-            if name in self.file
-            else np.tile(axis, (count, 1))
-            for name, axis in (("ListenerView", [1.0, 0, 0]), ("ListenerUp", [0, 0, 1.0]))
-        )
-        left = np.cross(up, ahead)
-        axes = [self._unit("ListenerView", each) for each in (ahead, left, np.cross(ahead, left))]
-        return np.einsum("dk,adk->da", self._unit("SourcePosition", away), axes), is_from_top
+    def delays(self, mics: Indices) -> Floats:
+        """In samples. The file may give one for all its measurements, or for all its emitters."""
+        file, whole = self._file, (self.count, self.receivers, self.emitters)
+        if self.is_spectra or "Data.Delay" not in file:
+            table = np.zeros((1, 1, 1))
+        elif (shape := file.dataset("Data.Delay").shape) and len(shape) == 3:
+            if any(size not in (1, full) for size, full in zip(shape, whole, strict=True)):
+                raise file.wrong("Data.Delay", "should be directions × mics × emitters")
+            table = file.numbers("Data.Delay")
+        else:
+            width = 1 if file.dataset("Data.Delay").size == 1 else self.receivers
+            table = file.table("Data.Delay", self.count, width)[..., None]
+        return np.broadcast_to(table, whole)[:, mics].swapaxes(1, 2).reshape(-1, len(mics))
 
-    def _receivers_m(self, receivers: int, is_from_top: bool) -> Floats | None:
-        name = "ReceiverPosition"
-        if name not in self.file or (data := self._dataset(name)).shape[:2] != (receivers, 3):
-            return None
-        table = np.asarray(data[(slice(None), slice(None), *[0] * (data.ndim - 2))], float)
-        return self._cartesian(name, table, is_from_top) if np.isfinite(table).all() else None
-
-    def _cartesian(self, name: str, table: Floats, is_from_top: bool = False) -> Floats:
-        if not self._is_spherical(name):
-            return table
-        azimuth, second, distance = table.T
-        if "rad" in self._attribute(name, "Units"):
-            azimuth, second = np.degrees([azimuth, second])
-        # Some files leave the sources' distance at zero.
-        distance = np.where((distance == 0) & (name == "SourcePosition"), 1, distance)
-        return np.asarray(
-            distance[:, None] * towards(azimuth, 90 - second if is_from_top else second)
-        )
-
-    def _is_spherical(self, name: str) -> bool:
-        kind, units = self._attribute(name, "Type"), self._attribute(name, "Units")
-        if kind not in ("spherical", "cartesian", "") or (
-            name == "SourcePosition" and not kind + units
-        ):
-            raise self._wrong(name, "should have the Type 'spherical' or 'cartesian'")
-        return kind == "spherical" or (not kind and ("deg" in units or "rad" in units))
-
-    def _attribute(self, name: str, key: str) -> str:
-        return _text(self._dataset(name), key).lower() if name in self.file else ""
-
-    def _table(self, name: str, rows: int, width: int, default: list[int] | None = None) -> Floats:
-        """A variable that has one row for all the measurements, or one for each."""
-        if default is not None and name not in self.file:
-            return np.tile(np.array(default, float), (rows, 1))
-        data = self._dataset(name)
-        if data.size not in (width, rows * width) or (width > 1 and data.shape[-1] != width):
-            raise self._wrong(name, f"should have one row of {width}, or one for each measurement")
-        if not np.isfinite(table := np.asarray(data[()], float).reshape(-1, width)).all():
-            raise self._wrong(name, "holds NaN or infinity")
-        return np.broadcast_to(table, (rows, width))
-
-    def _dataset(self, name: str) -> Any:
-        """Only numbers that are stored in this very file."""
-        import h5py
-
-        if (link := self.file.get(name, getlink=True)) is None:
-            raise self._wrong(name, "is missing")
-        data = self.file[name] if isinstance(link, h5py.HardLink) else None
-        if not isinstance(data, h5py.Dataset) or data.is_virtual or data.external:
-            raise self._wrong(name, "points elsewhere, and links are not followed")
-        plan = data.id.get_create_plist()
-        if any(plan.get_filter(n)[0] not in _BUILT_IN_FILTERS for n in range(plan.get_nfilters())):
-            raise self._wrong(name, "is compressed by a plug-in")
-        if data.dtype.kind not in "iuf" or np.prod(data.chunks or 1, dtype=float) > MAX_SAMPLES:
-            raise self._wrong(name, "is not a plain table of numbers")
-        return data
-
-    def _unit(self, name: str, vectors: Floats) -> Floats:
-        if not (sizes := np.linalg.norm(vectors, axis=1, keepdims=True)).min() > 1e-9:
-            raise self._wrong(name, "gives no direction for some measurement")
-        return np.asarray(vectors / sizes)
-
-    def _wrong(self, name: str, fault: str) -> InputError:
-        return InputError(f"In {self.path}, {name} {fault}. Save it again as standard SOFA.")
+    def _read(self, name: str, mics: Indices) -> NDArray[np.float32]:
+        if (data := self._file.dataset(name)).shape != self._shape:
+            raise self._file.wrong(name, "should have the shape of Data.Real")
+        rising, order = np.unique(mics, return_inverse=True)  # as HDF5 needs them
+        picked = data.astype(np.float32)[:, rising][:, order]
+        picked = picked.transpose([self._axes.index(axis) for axis in "MERN" if axis in self._axes])
+        return np.reshape(picked, (-1, len(mics), self._length))
 
 
-def _text(node: Any, key: str) -> str:
-    """An attribute, if it is there. Its type is checked first: HDF5 crashes on a damaged one."""
-    import h5py
-
-    if key not in node.attrs:
-        return ""
-    if node.attrs.get_id(key).get_type().get_class() != h5py.h5t.STRING:
-        raise TypeError(f"{key} is not text")
-    value = node.attrs[key]
-    value = value.flat[0] if isinstance(value, np.ndarray) and value.size else value
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip(" \0")
+def _lack(convention: str) -> str:
+    found = f"the SOFA convention {convention!r:.40}" if convention else "no SOFA convention"
+    if convention.upper().endswith("SOS"):
+        return f"{found}, which holds biquads. Save their impulse responses, as GeneralFIR"
+    return (
+        f"{found}, and a design needs each mic's response to each direction. Give impulse "
+        "responses as in GeneralFIR or SingleRoomSRIR, or spectra as in GeneralTF"
+    )

@@ -43,7 +43,9 @@ def write_listing(folder, angles_deg, impulses, rate=RATE):
     return folder / "list.csv"
 
 
-def write_sofa(path, sources, impulses, kind="spherical", convention="GeneralFIR", **variables):
+def write_sofa(
+    path, sources, impulses, kind="spherical", convention="GeneralFIR", types=None, **variables
+):
     if np.shape(sources)[1] == 2:
         sources = np.column_stack([sources, np.full(len(sources), 1.5)])
     variables = {
@@ -54,7 +56,8 @@ def write_sofa(path, sources, impulses, kind="spherical", convention="GeneralFIR
     with h5py.File(path, "w") as file:
         file.attrs["SOFAConventions"] = np.bytes_(convention)
         file.update({name: value for name, value in variables.items() if value is not None})
-        file["SourcePosition"].attrs["Type"] = kind
+        for name, each in ({"SourcePosition": kind} | (types or {})).items():
+            file[name].attrs["Type"] = each
     return path
 
 

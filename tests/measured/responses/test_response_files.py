@@ -82,7 +82,7 @@ def test_every_way_to_write_sofa_reads_the_same(on_globe, tmp_path):
 
 
 def test_channels_are_picked_in_order_and_positions_kept_only_if_they_fit(on_globe, tmp_path):
-    for positions_m, is_kept in ((KITE_M, True), (-KITE_M, False), (0 * KITE_M, False)):
+    for positions_m, is_kept in ((KITE_M, True), (1000 * KITE_M, False), (0 * KITE_M, False)):
         path = write_sofa(
             tmp_path / "a.sofa", GLOBE, ON_GLOBE, ReceiverPosition=positions_m[..., None]
         )
