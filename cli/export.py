@@ -41,7 +41,7 @@ def export(
         int | None, option("N", "How many channels the array delivers.")
     ] = None,
     device_rate: Annotated[
-        int | None, option("HZ", "The rate at which a chain runs. By default the design's.")
+        int | None, option("HZ", "The rate of the chain or the DSP. By default the design's.")
     ] = None,
     *,
     echo: Annotated[

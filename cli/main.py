@@ -59,8 +59,10 @@ def _options(
 
 def main() -> None:
     """Run a command, and turn our errors into one message and an exit status."""
-    # Unwinding on SIGTERM removes half-written outputs, as it does on Ctrl-C.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Unwinding removes half-written outputs and keeps piped audio, as it does on Ctrl-C.
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # as `nohup` leaves it
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
     warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
     allow_any_code_page()
     keep_options_whole_in_help()

@@ -30,7 +30,7 @@ def paper(
     as_json: options.Json = False,
 ) -> None:
     """Reproduce the tables of Nongpiur and Shpak."""
-    from firbeam.core.files.output import make_folder
+    from firbeam.core.files.output import make_folder, together
     from firbeam.design import reproduce_paper
 
     results = reproduce_paper(example)
@@ -54,8 +54,9 @@ def paper(
         from firbeam.plot.drawing import save_figure
         from firbeam.plot.paper import draw_example
 
-        for number, done in by_example.items():
-            save_figure(draw_example(done), output / f"example-{number}.png")
+        with together():
+            for number, done in by_example.items():
+                save_figure(draw_example(done), output / f"example-{number}.png")
         print_note(f"Saved the figures in {output}")
 
 

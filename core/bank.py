@@ -1,7 +1,6 @@
 """A bank: designs for one array that look in different directions, kept in one folder."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ from firbeam.core.acoustics.propagation import apart_deg
 from firbeam.core.aliases import FilePath, Floats, Range
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import InputError
-from firbeam.core.files.output import check_folder, make_folder, whole_file
+from firbeam.core.files.output import check_folder, make_folder, together
 from firbeam.core.files.shell import shell_command
 from firbeam.core.mic_array import needs_positions
 
@@ -90,9 +89,9 @@ def save_bank(beams: Sequence[Beamformer], folder: FilePath) -> None:
     if len(set(paths)) < len(paths):
         raise InputError("Two beams have the same azimuth. Save each under a name of its own.")
     make_folder(folder)
-    with ExitStack() as files:
+    with together():
         for beam, path in zip(beams, paths, strict=True):
-            beam.save(files.enter_context(whole_file(path)))
+            beam.save(path)
 
 
 def bank_paths(folder: FilePath, looks_deg: Iterable[float]) -> list[Path]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from firbeam.core import InputError
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.decoders import STANDARD_STREAM
-from firbeam.core.files.output import check_output, writing
+from firbeam.core.files.output import Outputs, append, check_output, writing
 from firbeam.runtime.events import Event
 
 
@@ -18,20 +18,24 @@ class EventLog:
     """A file that grows in place, or standard output. It is opened by the first `write`."""
 
     def __init__(self, path: FilePath) -> None:
-        self._path = path
+        self.path = self._place = path
         self._file: FileIO | None = None
+
+    def join(self, outputs: Outputs) -> None:
+        """Appear with these, instead of growing in place."""
+        if self.path != STANDARD_STREAM:
+            self._place = outputs.reserve(self.path)
 
     def write(self, events: Iterable[Event]) -> None:
         """Raises BrokenPipeError if the reader has had enough, which needs no message."""
-        rest = "".join(f"{json.dumps(each.as_dict())}\n" for each in events).encode()
+        lines = "".join(f"{json.dumps(each.as_dict())}\n" for each in events)
         try:
-            self._file = file = self._file or self._opened()
-            while rest:
-                rest = rest[file.write(rest) :]
+            self._file = self._file or self._opened()
+            append(self._file, lines.encode())
         except BrokenPipeError:
             raise
         except OSError:
-            with writing("standard output" if self._path == STANDARD_STREAM else self._path):
+            with writing("standard output" if self.path == STANDARD_STREAM else self.path):
                 raise
 
     def close(self) -> None:
@@ -39,9 +43,9 @@ class EventLog:
             self._file.close()
 
     def _opened(self) -> FileIO:
-        if self._path == STANDARD_STREAM:
+        if self.path == STANDARD_STREAM:
             return FileIO(sys.stdout.fileno(), "w", closefd=False)
-        return FileIO(self._path, "w")
+        return FileIO(self._place, "w")
 
 
 def event_log(

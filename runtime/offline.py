@@ -10,7 +10,7 @@ import numpy as np
 from firbeam.core import Beamformer, InputError
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import Channels
-from firbeam.core.audio.decoders import STANDARD_STREAM, Decoded
+from firbeam.core.audio.decoders import STANDARD_STREAM, Decoded, is_pipe
 from firbeam.core.audio.encoders import Write, encode
 from firbeam.core.audio.files import (
     Paths,
@@ -24,7 +24,7 @@ from firbeam.core.audio.files import (
 from firbeam.core.audio.pcm import Block
 from firbeam.core.audio.playback import EchoSource
 from firbeam.core.errors import notes
-from firbeam.core.files.output import check_output, write_text
+from firbeam.core.files.output import check_output, together, write_text
 from firbeam.runtime.account import account
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
@@ -87,7 +87,7 @@ def process_file(
     track
         A CSV file for the directions that were followed.
     events
-        A file for them as JSON Lines, or "-". It grows as they happen.
+        A file for them as JSON Lines, or "-". Behind a pipe it grows as they happen.
     progress
         Called with the frames done and their total.
     **options
@@ -102,7 +102,7 @@ def process_file(
     array, rate_hz = beams[0].array, beams[0].sample_rate_hz
     source = EchoSource(echo, echo_channels, echo_file)
     read = paths if echo_file is None else [*paths, echo_file]
-    is_piped, sources = STANDARD_STREAM in read, _as_files(read)
+    is_piped, sources = any(map(is_pipe, read)), _as_files(read)
     check_apart(echo_file, paths)
     if output != STANDARD_STREAM:
         check_output(output, sources)
@@ -111,9 +111,11 @@ def process_file(
     headerless = raw_format(raw, raw_rate_hz, raw_channels, array, rate_hz, len(paths))
     output_hz = rate_hz if output_rate_hz is None else checked_rate(output_rate_hz)
 
-    with ExitStack() as stack:
+    with together() as outputs, ExitStack() as stack:
         if log:
             stack.callback(log.close)
+            if not is_piped:  # a pipe's are read as they happen
+                log.join(outputs)
         recording = stack.enter_context(open_audio(paths, None, None, None, headerless))
         audio = resampled(monitored(recording, channels, array, source), rate_hz)
         if echo_file is not None:
@@ -125,16 +127,20 @@ def process_file(
         chain = Chain(
             beams, echo=played, echo_tail_ms=echo_tail_ms, events=bool(log), align=align, **options
         )
+        if (
+            track is not None
+        ):  # it is written last, even after a failure, for any audio that is kept
+            outputs.remove(track)
+            stack.callback(lambda: write_text(track, TRACK_HEADER + track_rows(switches)))
+        switches = chain.track
         write = stack.enter_context(
-            encode(output, chain.channels, output_hz, encoding, header=header)
+            encode(output, chain.channels, output_hz, encoding, header=header, is_precious=is_piped)
         )
         warn_if_amplifying(beams)
         run = _Run(chain, write, log, output_hz, align=align, is_piped=is_piped)
         interruption = run.take(audio, progress)
         switches, frames = list(chain.track), run.frames
         run.finish()
-    if track is not None:
-        write_text(track, TRACK_HEADER + track_rows(switches))
     notes.info(account(beams, chain, output, frames, align=align))
     if interruption:
         raise interruption

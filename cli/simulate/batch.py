@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from firbeam.cli.inputs import read_designs
 from firbeam.cli.terminal import print_json, progress_bar
 from firbeam.core import Beamformer
-from firbeam.core.files.output import check_folder
+from firbeam.core.files.output import check_folder, together
 
 if TYPE_CHECKING:
     from firbeam.simulations import RoomResult
@@ -72,10 +72,12 @@ class RoomFolder:
             for name in self._designs.values():
                 check_folder(folder / name, AUDIO_FILES, inputs)
 
-    def save(self, scene: str, results: Mapping[str, "RoomResult"]) -> None:
+    def save(self, scenes: Mapping[str, Mapping[str, "RoomResult"]]) -> None:
         from firbeam.plot.drawing import save_figure
         from firbeam.plot.simulations import draw_room
 
-        for name, result in results.items():
-            result.save(self._scenes[scene] / self._designs[name])
-        save_figure(draw_room(results), self._scenes[scene] / _ROOM_PICTURE)
+        with together():
+            for scene, results in scenes.items():
+                for name, result in results.items():
+                    result.save(self._scenes[scene] / self._designs[name])
+                save_figure(draw_room(results), self._scenes[scene] / _ROOM_PICTURE)

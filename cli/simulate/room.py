@@ -129,13 +129,14 @@ def room(
             echo_tail_ms=echo_tail_ms,
             **stages,
         )
-    records = []
-    for scene_name, row in zip(scenes, rows, strict=True):
-        results = dict(zip(beamformers, row, strict=True))
-        records += batch.records_of(results)
-        if not as_json:
-            tables.print_room(results, scene_name)
-        if folder:
-            folder.save(scene_name, results)
+    results = {
+        name: dict(zip(beamformers, row, strict=True))
+        for name, row in zip(scenes, rows, strict=True)
+    }
     if as_json:
-        batch.print_records(records)
+        batch.print_records([each for row in results.values() for each in batch.records_of(row)])
+    else:
+        for name, row in results.items():
+            tables.print_room(row, name)
+    if folder:
+        folder.save(results)

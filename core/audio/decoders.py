@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channels import MAX_CHANNELS
 from firbeam.core.audio.pcm import Block, Encoding, PcmFormat
-from firbeam.core.audio.wav_header import WavHeader, read_header
+from firbeam.core.audio.wav_header import WavHeader, read_header, read_on
 from firbeam.core.errors import InputError, warn
 from firbeam.core.files.output import is_regular
 
@@ -31,6 +31,17 @@ _UNKNOWN_FRAMES = 2**63 - 1  # libsndfile's count for a stream that does not sta
 _LOGGED_CUT = re.compile(
     r"(?i)(ssnd|data|riff) *: \d+ \(should be|lacks an end-of-stream|truncated"
 )
+# Ogg has its own order for surround sound. Encoders sort WAV's channels into it, taking them for
+# loudspeakers', and libsndfile does not sort them back.
+_OGG_ORDERS = {
+    3: (1, 3, 2),
+    5: (1, 3, 2, 4, 5),
+    6: (1, 3, 2, 6, 4, 5),
+    7: (1, 3, 2, 7, 6, 4, 5),
+    8: (1, 3, 2, 8, 6, 7, 4, 5),
+}
+# libsndfile's own Vorbis, and Opus that says that its channels are no loudspeakers'.
+_UNSORTED_OGG = re.compile(rb"ENCODER=libsndfile|OpusHead.{10}\xff", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Decoded:
     frames: int | None  # as expected, if known
     blocks: Iterator[Block]
     files: tuple["Decoded", ...] = ()  # if it is several, side by side
+    moved_to: tuple[int, ...] = ()  # where an encoder may have put each channel, counting from 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +105,11 @@ def source_name(path: FilePath) -> str:
     return "standard input" if path == STANDARD_STREAM else str(path)
 
 
+def is_pipe(path: FilePath) -> bool:
+    """Whether what it holds can be read only once."""
+    return str(path) == STANDARD_STREAM or Path(path).is_fifo()
+
+
 def open_source(path: FilePath) -> io.BufferedReader:
     return _standard_input() if path == STANDARD_STREAM else Path(path).open("rb")
 
@@ -126,12 +143,10 @@ def _decode_pcm(name: str, file: io.BufferedReader, header: WavHeader) -> Decode
 def _whole_frames(name: str, file: io.BufferedReader, header: WavHeader) -> Iterator[bytes]:
     """The bytes as soon as they arrive, so that a pipe is never kept waiting for a full block."""
     format, stated = header.format, header.data_bytes
-    limit = math.inf if stated is None else stated
-    block_bytes = _BLOCK_SAMPLES // format.channels * format.frame_bytes
     taken, rest = 0, b""
     with _reading(name):
-        while data := file.read1(int(min(block_bytes - len(rest), limit - taken))):
-            taken, data = taken + len(data), rest + data
+        for more in _sample_bytes(file, header):
+            taken, data = taken + len(more), rest + more
             whole = len(data) - len(data) % format.frame_bytes
             rest = data[whole:]
             if whole:
@@ -141,6 +156,17 @@ def _whole_frames(name: str, file: io.BufferedReader, header: WavHeader) -> Iter
     is_padded = rest == b"\0" and taken % 2 == 0
     if (stated is not None and taken < stated) or (rest and not is_padded):
         _warn_cut(name, taken // format.frame_bytes, format.sample_rate_hz)
+
+
+def _sample_bytes(file: io.BufferedReader, header: WavHeader) -> Iterator[bytes]:
+    block_bytes = _BLOCK_SAMPLES // header.format.channels * header.format.frame_bytes
+    left = math.inf if header.data_bytes is None else header.data_bytes
+    while data := file.read1(int(min(block_bytes, left))):
+        yield data
+        if not (left := left - len(data)) and not is_regular(file):
+            more = read_on(file, header)
+            yield from (more[at : at + block_bytes] for at in range(0, len(more), block_bytes))
+            left = math.inf if more else 0
 
 
 def _left_justified(chunks: Iterator[bytes], format: PcmFormat) -> Iterator[bytes]:
@@ -164,6 +190,8 @@ def _decode_other(name: str, file: io.BufferedReader, stack: ExitStack) -> Decod
     import soundfile
 
     file.raw.seek(0, io.SEEK_SET)
+    start = file.raw.read(512) or b""
+    file.raw.seek(0, io.SEEK_SET)
     try:
         sound = stack.enter_context(soundfile.SoundFile(file.fileno(), closefd=False))
     except soundfile.LibsndfileError as error:
@@ -172,7 +200,10 @@ def _decode_other(name: str, file: io.BufferedReader, stack: ExitStack) -> Decod
             f"Ogg. {RAW_HINT}"
         ) from None
     frames = None if sound.frames == _UNKNOWN_FRAMES else sound.frames
-    return Decoded(name, sound.channels, sound.samplerate, frames, _read_sound(name, sound, frames))
+    is_sorted = sound.format == "OGG" and not _UNSORTED_OGG.search(start)
+    moved_to = _OGG_ORDERS.get(sound.channels, ()) if is_sorted else ()
+    blocks = _read_sound(name, sound, frames)
+    return Decoded(name, sound.channels, sound.samplerate, frames, blocks, moved_to=moved_to)
 
 
 def _read_sound(name: str, sound: Any, stated: int | None) -> Iterator[Block]:

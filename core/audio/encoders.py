@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from io import BytesIO, FileIO
 from pathlib import Path
 from typing import TypeAlias
@@ -10,12 +10,12 @@ from typing import TypeAlias
 import numpy as np
 
 from firbeam.core.aliases import FilePath
-from firbeam.core.audio.decoders import STANDARD_STREAM
+from firbeam.core.audio.decoders import STANDARD_STREAM, decode
 from firbeam.core.audio.pcm import Block, Encoding, PcmFormat
 from firbeam.core.audio.wav_header import make_header
 from firbeam.core.dsp.decibels import to_db
-from firbeam.core.errors import FirbeamError, InputError, warn
-from firbeam.core.files.output import is_regular, whole_file, writing
+from firbeam.core.errors import FirbeamError, InputError, collected_warnings, warn
+from firbeam.core.files.output import append, is_regular, whole_file, write_all, writing
 
 Write: TypeAlias = Callable[[Block], None]
 
@@ -28,36 +28,25 @@ class WavWriter:
     def __init__(
         self, file: FileIO, format: PcmFormat, *, is_stream: bool = False, has_header: bool = True
     ) -> None:
-        self._file, self._format = file, format
+        self.file, self._format = file, format
         self._is_stream = is_stream or not is_regular(file)
         header = make_header(format, None if self._is_stream else 0) if has_header else b""
         self._start = self._end = len(header)
-        self._write_all(header)
+        write_all(file, header)
 
     def write(self, block: Block) -> None:
         data = self._format.encoding.encode(block)
         if self._is_stream:
-            self._write_all(data)
+            append(self.file, data)
             return
-        self._file.seek(self._end)
+        self.file.seek(self._end)
         # Chunks are padded to an even length. The next block overwrites the pad.
-        self._write_all(data + bytes((self._end + len(data)) % 2))
+        append(self.file, data + bytes((self._end + len(data)) % 2))
         self._end += len(data)
         # Only now, so that the header never claims what a full disk did not take.
-        self._file.seek(0)
+        self.file.seek(0)
         frames = (self._end - self._start) // self._format.frame_bytes
-        self._write_all(make_header(self._format, frames))
-
-    def _write_all(self, data: bytes) -> None:
-        rest = memoryview(data)
-        try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
-        except OSError:
-            if not self._is_stream:
-                with suppress(OSError):
-                    self._file.truncate(self._end)
-            raise
+        write_all(self.file, make_header(self._format, frames))
 
 
 def check_standard_output() -> None:
@@ -79,11 +68,13 @@ def encode(
     encoding: str | None = None,
     *,
     header: bool = True,
+    is_precious: bool = False,
 ) -> Iterator[Write]:
     """Yield a function that appends a block to a file, or to standard output for "-".
 
     A file appears whole or not at all. It is 24-bit FLAC if so named, and otherwise float WAV.
-    With no `header` it holds the bare samples.
+    With no `header` it holds the bare samples. If the audio `is_precious`, a failure keeps what
+    has been written.
     """
     suffix = Path(path).suffix.lower()
     if not header and suffix in {".wav", *_OTHER_FORMATS} - {".pcm", ".raw"}:
@@ -99,7 +90,8 @@ def encode(
         write(block)
 
     format = PcmFormat(sample, channels, sample_rate_hz)
-    with _flac(path, format) if is_flac else _wav(path, format, header) as write:
+    file = _flac(path, format, is_precious) if is_flac else _wav(path, format, header, is_precious)
+    with file as write:
         yield write if sample.is_float else watch_and_write
     if clipped:
         warn(
@@ -109,11 +101,13 @@ def encode(
 
 
 @contextmanager
-def _wav(path: FilePath, format: PcmFormat, header: bool) -> Iterator[Write]:
+def _wav(path: FilePath, format: PcmFormat, header: bool, is_precious: bool) -> Iterator[Write]:
     if path != STANDARD_STREAM:
         if header:
             check_wav_name(path)
-        with whole_file(path) as scratch, FileIO(scratch, "w") as file:
+        empty = len(make_header(format, 0)) if header else 0
+        output = whole_file(path, lambda scratch: is_precious and scratch.stat().st_size > empty)
+        with output as scratch, FileIO(scratch, "w") as file:
             yield WavWriter(file, format, is_stream=not header, has_header=header).write
     else:
         check_standard_output()
@@ -128,7 +122,7 @@ def _wav(path: FilePath, format: PcmFormat, header: bool) -> Iterator[Write]:
 
 
 @contextmanager
-def _flac(path: FilePath, format: PcmFormat) -> Iterator[Write]:
+def _flac(path: FilePath, format: PcmFormat, is_precious: bool) -> Iterator[Write]:
     import soundfile
 
     if format.encoding.width not in (2, 3) or format.channels > 8:
@@ -148,12 +142,22 @@ def _flac(path: FilePath, format: PcmFormat) -> Iterator[Write]:
         file.write(block)
         frames += len(block)
 
-    try:
-        with whole_file(path) as scratch:
+    with whole_file(path, lambda scratch: is_precious and _holds_audio(scratch)) as scratch:
+        try:
             with soundfile.SoundFile(scratch, "w", *layout, format="FLAC") as file:
                 yield write
-            # libsndfile does not report a failure to write the last frames as it closes.
-            if frames:
-                soundfile.read(scratch, start=frames - 1)
-    except (soundfile.LibsndfileError, AssertionError):
-        raise FirbeamError(f"Cannot write {path}. Check the disk and its free space.") from None
+            # libsndfile does not report a failure to write the last frames, or their count.
+            is_whole = not frames or (
+                soundfile.info(scratch).frames == frames
+                and len(soundfile.read(scratch, start=frames - 1)[0]) == 1
+            )
+        except (soundfile.LibsndfileError, AssertionError):
+            is_whole = False
+        if not is_whole:
+            raise FirbeamError(f"Cannot write {path}. Check the disk and its free space.")
+
+
+def _holds_audio(path: Path) -> bool:
+    with suppress(InputError), collected_warnings(), ExitStack() as stack:
+        return next(decode(path, None, stack).blocks, None) is not None
+    return False

@@ -14,7 +14,14 @@ import soxr
 from numpy.typing import ArrayLike
 
 from firbeam.core.aliases import FilePath, Floats
-from firbeam.core.audio.channels import MAX_CHANNELS, Channels, counted, named, recorded_channels
+from firbeam.core.audio.channels import (
+    MAX_CHANNELS,
+    Channels,
+    as_option,
+    counted,
+    named,
+    recorded_channels,
+)
 from firbeam.core.audio.decoders import RATES_HZ, AudioArray, Decoded, Source, decode
 from firbeam.core.audio.encoders import encode
 from firbeam.core.audio.pcm import Block, Encoding, PcmFormat, silence_non_finite
@@ -101,8 +108,30 @@ def open_audio(
     with ExitStack() as stack:
         files = [_checked(decode(each, raw, stack)) for each in listed]
         audio = files[0] if len(files) == 1 else _side_by_side(files, _kind(listed))
-        audio = picked(audio, recorded_channels(audio.name, audio.channels, channels, array))
+        audio = picked(audio, mic_channels(audio, channels, array))
         yield audio if sample_rate_hz is None else resampled(audio, checked_rate(sample_rate_hz))
+
+
+def mic_channels(
+    audio: Decoded,
+    channels: Channels | None,
+    array: Array | None,
+    playback: Sequence[int] = (),
+    owner: str = "design",
+) -> list[int]:
+    """As `recorded_channels`, with a warning if the file's encoder may have moved them."""
+    mics = recorded_channels(audio.name, audio.channels, channels, array, playback, owner)
+    is_plain = channels is None or mics == list(range(mics[0], mics[-1] + 1))
+    if array and audio.moved_to and is_plain:
+        moved, played = ([audio.moved_to[n - 1] for n in each] for each in (mics, playback))
+        if moved != mics:
+            echo = f" --echo-channels {as_option(played)}" if played != list(playback) else ""
+            warn(
+                f"Encoders such as ffmpeg store the channels of an Ogg file in surround order, so "
+                f"the mics in {audio.name} are probably shuffled. To undo that, give --channels "
+                f"{as_option(moved)}{echo}. WAV and FLAC keep the order."
+            )
+    return mics
 
 
 def read_start(audio: Decoded, frames: int) -> Floats:
@@ -189,7 +218,11 @@ def _side_by_side(files: Sequence[Decoded], kind: str) -> Decoded:
     channels = sum(file.channels for file in files)
     frames = max(file.frames or 0 for file in files) or None
     name = f"the {len(files)} {kind}"
-    return Decoded(name, channels, first.sample_rate_hz, frames, _zip(files), tuple(files))
+    moved_to: tuple[int, ...] = ()
+    for file in files:
+        moved_to += tuple(len(moved_to) + n for n in file.moved_to or range(1, file.channels + 1))
+    rate_hz = first.sample_rate_hz
+    return Decoded(name, channels, rate_hz, frames, _zip(files), tuple(files), moved_to)
 
 
 def _if_separate(files: Sequence[Decoded]) -> str:
@@ -238,7 +271,7 @@ def monitored(audio: Decoded, channels: Channels | None, array: Array, echo: Ech
     """The mics and then any playback beside them, with a warning for each fault as they pass."""
     playback = echo.beside_mics(array, audio.channels)
     try:
-        mics = recorded_channels(audio.name, audio.channels, channels, array, playback)
+        mics = mic_channels(audio, channels, array, playback)
     except InputError as error:
         if audio.files and audio.channels > array.mics:
             raise InputError(f"{error} {_SEPARATE}") from None
@@ -282,7 +315,7 @@ def picked(audio: Decoded, numbers: Sequence[int]) -> Decoded:
         return audio
     columns = np.array(numbers) - 1
     blocks = (block.take(columns, axis=1) for block in audio.blocks)
-    return replace(audio, channels=len(numbers), blocks=blocks)
+    return replace(audio, channels=len(numbers), blocks=blocks, moved_to=())
 
 
 def resampled(audio: Decoded, sample_rate_hz: int) -> Decoded:

@@ -7,7 +7,7 @@ passed 4 GiB, it writes no WAV to a pipe, and its RF64 files are empty after a c
 import io
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
 from firbeam.core.audio.pcm import Encoding, PcmFormat
@@ -18,7 +18,11 @@ MAX_RIFF_BYTES = 2**32 - 1  # also what stands for a length that is not known, o
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _BYTE_ORDERS = {b"RIFF": "<", b"RIFX": ">", b"RF64": "<", b"BW64": "<"}
 _MAX_CHUNKS = 1000
-_METADATA = re.compile(rb"\0?(ID3|TAG|[A-Za-z_][\w ]{3})")
+_CHUNK_NAME = re.compile(rb"\w[ -~]{3}")
+# What taggers append, and a second file. Samples cannot be expected to spell out so much.
+_TAGS = re.compile(rb"ID3[\2-\4]\0.[\0-\x7f]{4}|APETAGEX|RIFF.{4}WAVE", re.DOTALL)
+_ID3V1_BYTES = 128
+_MAX_PIPED_METADATA = 2**24
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class WavHeader:
     format: PcmFormat
     data_bytes: int | None  # None: the samples run to the end
     is_24_in_32: bool = False
+    extra_bytes: int = 0  # that the RIFF length claims after the samples
 
 
 def is_wav(start: bytes) -> bool:
@@ -38,18 +43,30 @@ def read_header(file: BinaryIO) -> WavHeader | None:
         return None
     order = _BYTE_ORDERS[start[:4]]
     chunks: dict[bytes, bytes] = {}
+    left = struct.unpack_from(f"{order}I", start, 4)[0] - 4
     try:
         for _ in range(_MAX_CHUNKS):
             name, size = struct.unpack(f"{order}4sI", file.read(8))
             if name == b"data":
                 if b"ds64" in chunks:
-                    size = struct.unpack_from("<8xQ", chunks[b"ds64"])[0]
-                return _describe(chunks[b"fmt "], order, _data_bytes(file, size))
+                    total, size = struct.unpack_from("<QQ", chunks[b"ds64"])
+                    left += total - MAX_RIFF_BYTES
+                header = _describe(chunks[b"fmt "], order, size, left - 8 - size)
+                return header and _corrected(file, header, size)
+            left -= 8 + size + size % 2
             chunks[name] = file.read(min(size, 64))
             _skip(file, size + size % 2 - len(chunks[name]))
     except (struct.error, KeyError):
         pass
     return None
+
+
+def read_on(pipe: BinaryIO, header: WavHeader) -> bytes:
+    """At a pipe's stated length: the samples that show it to be too short, or else nothing."""
+    rest = pipe.read(9)
+    if _CHUNK_NAME.match(head := rest.removeprefix(b"\0")) or head.startswith((b"ID3", b"TAG")):
+        rest += pipe.read(_MAX_PIPED_METADATA)
+    return b"" if _is_metadata(io.BytesIO(rest), header) else rest
 
 
 def make_header(format: PcmFormat, frames: int | None) -> bytes:
@@ -87,7 +104,7 @@ def _skip(file: BinaryIO, count: int) -> None:
         count -= len(data)
 
 
-def _describe(fmt: bytes, order: str, data_bytes: int | None) -> WavHeader | None:
+def _describe(fmt: bytes, order: str, data_bytes: int, extra_bytes: int) -> WavHeader | None:
     tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from(f"{order}HHIIHH", fmt)
     if tag == _EXTENSIBLE:
         valid_bits, tag = struct.unpack_from(f"{order}H4xI", fmt, 18)
@@ -96,18 +113,43 @@ def _describe(fmt: bytes, order: str, data_bytes: int | None) -> WavHeader | Non
     if width not in {_INTEGER: (1, 2, 3, 4), _FLOAT: (4, 8)}.get(tag, ()) or bits > 8 * width:
         return None
     format = PcmFormat(Encoding(tag == _FLOAT, width, order), channels, rate_hz)
-    return WavHeader(format, data_bytes, is_24_in_32=(tag, bits, width) == (_INTEGER, 24, 4))
+    return WavHeader(format, data_bytes, (tag, bits, width) == (_INTEGER, 24, 4), extra_bytes)
 
 
-def _data_bytes(file: BinaryIO, stated: int) -> int | None:
-    """The stated length, unless its writer could not know it, or never came back to correct it."""
+def _corrected(file: BinaryIO, header: WavHeader, stated: int) -> WavHeader:
+    """With no length, if its writer could not know it, or never came back to correct it."""
     # ffmpeg writes 4 GiB for an unknown length, and sox and arecord about 2 GiB.
-    is_guess = stated == 0 or any(abs(stated - limit) <= 2**16 for limit in (2**31, 2**32))
-    if not is_regular(file):
-        return None if is_guess else stated
-    start = file.tell()
-    beyond = file.seek(0, io.SEEK_END) - start - stated
-    file.seek(start + stated if beyond > 0 else start)
-    is_end = beyond < 8 or _METADATA.match(file.read(5))
-    file.seek(start)
-    return stated if is_end and not (is_guess and beyond < 0) else None
+    is_wrong = stated == 0 or any(abs(stated - limit) <= 2**16 for limit in (2**31, 2**32))
+    if is_regular(file):
+        start = file.tell()
+        if start + stated <= file.seek(0, io.SEEK_END):
+            file.seek(start + stated)
+            is_wrong = not _is_metadata(file, header)
+        file.seek(start)
+    return replace(header, data_bytes=None) if is_wrong else header
+
+
+def _is_metadata(file: BinaryIO, header: WavHeader) -> bool:
+    """Whether the rest of a file is no samples.
+
+    Four bytes of samples often read as a chunk's name. So the chunks must also lead from one to the
+    next, and end where the file or its RIFF length does.
+    """
+    at, end = file.tell(), file.seek(0, io.SEEK_END)
+    riff_end = at + header.extra_bytes
+    if end - at < 8:
+        return True
+    for number in range(_MAX_CHUNKS):
+        file.seek(at)
+        if (head := file.read(13)).startswith(b"\0"):  # the pad, which some writers leave out
+            at, head = at + 1, head[1:]
+        if _TAGS.match(head) or (head.startswith(b"TAG") and end - at == _ID3V1_BYTES):
+            return True
+        if len(head) < 8 or not _CHUNK_NAME.match(head):
+            return number > 0 and len(head) < 8
+        at += 8 + struct.unpack_from(f"{header.format.encoding.byte_order}I", head, 4)[0]
+        if riff_end - at in (0, 1):
+            return True
+        if at > end:
+            break
+    return False

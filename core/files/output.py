@@ -1,17 +1,21 @@
-"""Write files whole or not at all."""
+"""Write files whole or not at all, and those that belong together all or none."""
 
 import errno
 import os
 import secrets
+import shutil
 import stat
 import zlib
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from io import FileIO
 from pathlib import Path
 from typing import IO
 
 from firbeam.core.aliases import FilePath
 from firbeam.core.errors import FirbeamError, InputError
+from firbeam.core.files.renames import rename_all, uninterrupted
 
 # Write errors that a better path would cure, as opposed to a failing or full disk.
 _BAD_PATH = {
@@ -24,6 +28,7 @@ _BAD_PATH = {
     errno.EPERM,
     errno.EROFS,
 }
+_gathering: ContextVar["Outputs | None"] = ContextVar("gathering", default=None)
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
@@ -62,27 +67,146 @@ def writing(path: FilePath) -> Iterator[None]:
         raise FirbeamError(f"{cause} Check the disk and its free space.") from None
 
 
-@contextmanager
-def whole_file(path: FilePath) -> Iterator[Path]:
-    """Yield a scratch path, with the same suffix, that becomes `path` if the block succeeds."""
-    check_output(path)
-    with writing(path):
-        if Path(path).exists() and not Path(path).is_file():
-            yield Path(path)  # a device or a pipe, which a rename would destroy
-            return
-        target = Path(os.path.realpath(path))
-        scratch = target.with_name(
-            f"{_scratch_of(target)}-{secrets.token_hex(4)}{Path(path).suffix}"
-        )
+class Outputs:
+    """New files, which wait under hidden names until they can replace the old ones together."""
+
+    def __init__(self) -> None:
+        self._new: dict[Path, Path] = {}  # each scratch file, by the name that it was asked for
+        self._stale: set[Path] = set()
+        self._precious: list[Path] = []
+        self._hidden: list[Path] = []
+
+    @contextmanager
+    def file(
+        self, path: FilePath, is_precious: Callable[[Path], bool] = lambda _: False
+    ) -> Iterator[Path]:
+        """Yield a scratch path, with the same suffix, which joins the others if the block succeeds.
+
+        One that `is_precious` cannot be made again, so it is kept whatever fails.
+        """
+        check_output(path := Path(path))
+        with writing(path):
+            if path.exists() and not path.is_file():
+                yield path  # a device or a pipe, which a rename would destroy
+                return
+            scratch = self._hidden_beside(_real(path), path.suffix)
+            scratch.touch(0o600 if path.exists() else 0o666)  # what was private stays so meanwhile
+            try:
+                yield scratch
+                self._new[path] = scratch
+            finally:
+                if is_precious(scratch):
+                    self._new[path] = scratch
+                    self._precious.append(path)
+
+    def reserve(self, path: FilePath) -> Path:
+        """The scratch path of an empty file, for a writer that outlives any one block."""
+        with self.file(path) as scratch:
+            return scratch
+
+    def remove(self, path: FilePath) -> None:
+        """An old file that must not stay beside the new ones, unless one of them replaces it."""
+        if Path(path).is_file():
+            self._stale.add(Path(path).absolute())
+
+    def commit(self) -> None:
+        """Replace all the old files, or raise with none replaced."""
+        is_one_step = len(self._new) + len(self._stale) + len(self._precious) < 2
+        with nullcontext() if is_one_step else uninterrupted():
+            moves, spares = self._plan()
+            try:
+                rename_all(moves, spares)
+            except OSError as error:
+                asked = {str(scratch): path for path, scratch in self._new.items()}
+                with writing(asked.get(error.filename, error.filename)):
+                    raise
+            self._new, self._stale = {}, set()
+            self.clean_up()
+
+    def clean_up(self) -> None:
+        kept = {self._new.get(path) for path in self._precious}
+        for path in set(self._hidden) - kept:
+            with suppress(OSError):
+                path.unlink()
+        self._hidden = []
+
+    @contextmanager
+    def committed(self) -> Iterator[None]:
+        """Commit if the block succeeds. If it fails, do so only to keep what is precious."""
         try:
-            old = target.stat() if target.exists() else None
-            scratch.touch(0o600 if old else 0o666)  # what was private stays so meanwhile
-            yield scratch
-            if old:
-                _take_permissions(scratch, old)
-            scratch.replace(target)
+            try:
+                yield
+                self.commit()
+            finally:
+                if self._precious:
+                    self.commit()
+        except FirbeamError as error:
+            if not self._precious:
+                raise
+            kept = " and ".join(str(self._new.get(path, path)) for path in self._precious)
+            raise type(error)(f"{error} What came before that is kept in {kept}.") from None
         finally:
-            scratch.unlink(missing_ok=True)
+            self.clean_up()
+
+    def _plan(self) -> tuple[dict[Path, Path], dict[Path, Path]]:
+        """The moves, and spares of the files that they replace."""
+        stale = self._stale - {path.absolute() for path in self._new}
+        moves, spares = {path: self._hidden_beside(path) for path in stale}, {}
+        # Nothing can fail after the last move. So it needs no spare, which may have to be a copy.
+        paths = sorted(self._new, key=lambda path: self._new[path].stat().st_size)
+        for path in paths:
+            moves[self._new[path]] = target = _real(path)
+            if target.exists():
+                with writing(path):
+                    _take_permissions(self._new[path], target.stat())
+                    if path != paths[-1]:
+                        spares[target] = self._spare(target)
+        return moves, spares
+
+    def _hidden_beside(self, path: Path, suffix: str = "") -> Path:
+        self._hidden.append(path.with_name(f"{_scratch_of(path)}-{secrets.token_hex(4)}{suffix}"))
+        return self._hidden[-1]
+
+    def _spare(self, path: Path) -> Path:
+        spare = self._hidden_beside(path)
+        try:
+            os.link(path, spare)
+        except OSError:  # as on FAT
+            shutil.copy2(path, spare)
+        return spare
+
+
+@contextmanager
+def together() -> Iterator[Outputs]:
+    """Every `whole_file` of this block appears as it ends, or none does. Blocks may be nested."""
+    with _outputs() as outputs:
+        token = _gathering.set(outputs)
+        try:
+            yield outputs
+        finally:
+            _gathering.reset(token)
+
+
+@contextmanager
+def whole_file(
+    path: FilePath, is_precious: Callable[[Path], bool] = lambda _: False
+) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block succeeds, as `Outputs.file` does."""
+    with _outputs() as outputs, outputs.file(path, is_precious) as scratch:
+        yield scratch
+
+
+@contextmanager
+def _outputs() -> Iterator[Outputs]:
+    if outputs := _gathering.get():
+        yield outputs
+    else:
+        with (outputs := Outputs()).committed():
+            yield outputs
+
+
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
 
 
 def remove_scratch(paths: Collection[Path]) -> None:
@@ -115,6 +239,23 @@ def is_regular(file: IO[bytes]) -> bool:
         return stat.S_ISREG(os.fstat(file.fileno()).st_mode)
     except OSError:  # it is in memory
         return file.seekable()
+
+
+def write_all(file: FileIO, data: bytes) -> None:
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+
+
+def append(file: FileIO, data: bytes) -> None:
+    """Write at the end. A full disk leaves no part of the data there."""
+    end = os.fstat(file.fileno()).st_size
+    try:
+        write_all(file, data)
+    except OSError:
+        with suppress(OSError):  # a pipe cannot take it back
+            file.truncate(end)
+        raise
 
 
 def write_text(path: FilePath, text: str) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from firbeam.core.audio.channels import Channels, as_option, counted, named, recorded_channels
+from firbeam.core.audio.channels import Channels, as_option, counted, named
 from firbeam.core.audio.decoders import AudioArray
-from firbeam.core.audio.files import open_audio, raw_format
+from firbeam.core.audio.files import mic_channels, open_audio, raw_format
 from firbeam.core.audio.sources import Audio, as_sources
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.errors import InputError
@@ -71,7 +71,7 @@ def check_recording(
         is_stream = array.stream is not None and array.stream.channels == source.channels
         given = None
         if channels is not None or is_stream or source.channels <= array.mics:
-            given = tuple(recorded_channels(source.name, source.channels, channels, array))
+            given = tuple(mic_channels(source, channels, array))
         is_pipe = not all(isinstance(each, AudioArray) or Path(each).is_file() for each in parts)
         excerpt = Excerpt.of(source, is_one_file=len(parts) == 1, is_pipe=is_pipe)
     usual = array.stream.mic_channels if array.stream and is_stream else range(1, array.mics + 1)

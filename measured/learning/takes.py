@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firbeam.core.audio.channel_faults import NO_SIGNAL_DB, ChannelStatistics
-from firbeam.core.audio.channels import recorded_channels
 from firbeam.core.audio.decoders import STANDARD_STREAM, AudioArray, open_source, source_name
-from firbeam.core.audio.files import open_audio, raw_format, resampled
+from firbeam.core.audio.files import mic_channels, open_audio, raw_format, resampled
 from firbeam.core.audio.pcm import Block, PcmFormat
 from firbeam.core.dsp.bands import bins_in
 from firbeam.core.dsp.decibels import to_db
@@ -92,7 +91,7 @@ def open_takes(
         name = names[run[0]] + (f" to {names[run[-1]]}" if len(run) > 1 else "")
         files = tuple(sources[index] for index in run)
         with open_audio(files, None, None, None, raw) as audio:
-            channels = recorded_channels(name, audio.channels, table.channels, array)
+            channels = mic_channels(replace(audio, name=name), table.channels, array)
             if audio.sample_rate_hz < sample_rate_hz:
                 raise InputError(
                     f"{name} is at {audio.sample_rate_hz} Hz, below the design's {sample_rate_hz} "

@@ -12,10 +12,10 @@ import numpy as np
 from firbeam.core import Array, InputError
 from firbeam.core.aliases import FilePath
 from firbeam.core.audio.channel_faults import ChannelStatistics
-from firbeam.core.audio.channels import Channels, parse_channels, recorded_channels
-from firbeam.core.audio.decoders import STANDARD_STREAM, AudioArray, Source
+from firbeam.core.audio.channels import Channels, parse_channels
+from firbeam.core.audio.decoders import AudioArray, Source, is_pipe
 from firbeam.core.audio.encoders import encode
-from firbeam.core.audio.files import checked_rate, open_audio
+from firbeam.core.audio.files import checked_rate, mic_channels, open_audio
 from firbeam.core.audio.pcm import Block, Encoding
 from firbeam.core.audio.sources import Audio, as_sources
 from firbeam.core.dsp.decibels import to_db
@@ -149,7 +149,7 @@ def _survey(sources: Sequence[Source], settings: Settings) -> Survey:
                 f"Found one channel in {audio.name}, and a beam needs {LEAST_MICS} mics or more. "
                 "Give all the channels, or a file for each: NAME.CH1.wav, NAME.CH2.wav and so on."
             )
-        mics = recorded_channels(audio.name, audio.channels, channels, array, owner="array")
+        mics = mic_channels(audio, channels, array, owner="array")
         statistics, frames = ChannelStatistics(audio.channels, audio.sample_rate_hz), 0
         for block in audio.blocks:
             statistics.add(block)
@@ -178,12 +178,8 @@ def _speech(sources: Sequence[Source], settings: Settings, survey: Survey) -> It
 
 def check_rereadable(sources: Sequence[Source]) -> None:
     for path in sources:
-        if not isinstance(path, AudioArray) and _is_pipe(Path(path)):
+        if not isinstance(path, AudioArray) and is_pipe(path):
             raise InputError(f"{path} is a pipe, and enhancing reads twice. Save it to a file.")
-
-
-def _is_pipe(path: Path) -> bool:
-    return str(path) == STANDARD_STREAM or path.is_fifo()
 
 
 def _peak(audio: Block) -> float:

@@ -31,7 +31,7 @@ from firbeam.runtime.live.meters import Meters
 from firbeam.runtime.live.native_callback import callback_for
 from firbeam.runtime.live.pipe import Pipe
 from firbeam.runtime.live.playback import Joiner, PlaybackInput, echo_source, open_source
-from firbeam.runtime.live.recorder import Recorder, TrackRecorder, check_recordings
+from firbeam.runtime.live.recorder import Recorder, check_recordings
 from firbeam.runtime.live.ring import Reader
 from firbeam.runtime.live.sound_cards import Device, choose_route, find_device
 from firbeam.runtime.live.status import LiveStatus, warn_of_losses
@@ -154,7 +154,7 @@ class LiveBeam:
         self._pipe = Pipe(outputs, self._pipe_hz, encoding, header=header) if is_piped else None
         self._shape = len(beams), beams[0].mics
         self._columns = 0 if is_following or isinstance(beamformer, Beamformer) else slice(None)
-        self._recordings, self._track_path = (record_raw, record), track
+        self._take = record_raw, record, track, log.path if log else None
         self._buffering = block_frames, buffer_ms / 1000
         self._watcher = Watcher(watched, self.swap)
 
@@ -171,13 +171,14 @@ class LiveBeam:
         )
         self._meters = Meters(self._callback.ring, self._route, beams[0].array)
         self._echo_watch = EchoWatch()
-        self._track = TrackRecorder(self._callback.chain.track)
         self._readers: list[Reader] = []
-        self._recorder: Recorder | None = None
+        self._recorder = Recorder(
+            self._callback.ring, self.sample_rate_hz, self._callback.chain.track
+        )
         self._stream: DeviceStream | None = None
         self._chores = Chores(self._callback)
         listener = None if events else partial(self._listener, beams)
-        self._events = EventFeed(self._callback, log, listener)
+        self._events = EventFeed(self._callback, log, listener, lambda: self._recorder.has_begun)
 
     @property
     def input(self) -> Device:
@@ -198,18 +199,15 @@ class LiveBeam:
             ending.callback(self._finish)
             if self._pipe:
                 ending.callback(self._drain, self._pipe)
-            # The devices open first, so that an old recording outlives a failure to open them.
             self._stream = stream = DeviceStream(self._route, self._callback, *self._buffering)
             ending.callback(stream.close)
             if self._playback:
                 ending.callback(self._playback.close)
                 self._playback.start()
-            self._recorder = Recorder(self._callback.ring, self.sample_rate_hz, *self._recordings)
-            self._track.open(self._track_path)
+            self._recorder.open(*self._take)
             ending.callback(chores.join)
             chores.repeat(self._callback.update, _EVENTS_S)
             chores.repeat(self._recorder.update, _TICK_S)
-            chores.repeat(self._track.update, _TICK_S)
             if self._events.has_log:
                 chores.repeat(self._events.update, _EVENTS_S)
             stream.start()
@@ -231,13 +229,9 @@ class LiveBeam:
 
     def wait(self, seconds: float | None = None) -> bool:
         """Wait until the run ends, or for so long. Return whether it has ended."""
-        if self._stream is None:
-            raise InputError("This LiveBeam is not running. Use it in a `with` block.")
-        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
-        while not self._callback.is_stopping and (left_s := deadline - time.monotonic()) > 0:
-            time.sleep(min(left_s, _TICK_S))
+        has_ended = self._wait(math.inf if seconds is None else seconds)
         self._chores.raise_fault()
-        return bool(self._callback.is_stopping)
+        return has_ended
 
     def stop(self) -> None:
         """End the audio, `wait` and `blocks`. Safe from any thread, and from a signal handler."""
@@ -254,7 +248,7 @@ class LiveBeam:
 
         It is at the device's rate unless another is given. Code that falls more than `max_lag_s`
         behind skips to the present, and `skipped_frames` counts what it missed. Only the last block
-        may be short.
+        may be short. A fault is raised after all the audio that came before it.
         """
         ring, own_hz = self._callback.ring, self.sample_rate_hz
         rate_hz = self._rate_or_own(sample_rate_hz)
@@ -264,11 +258,12 @@ class LiveBeam:
         lag_frames = round(min(max_lag_s * own_hz, ring.size))
         reader = Reader(ring, max_lag_frames=(taken or 0) + lag_frames)
         self._readers.append(reader)
-        blocks = read_blocks(reader, taken, self.wait)
+        blocks = read_blocks(reader, taken, self._wait_for_audio)
         if rate_hz != own_hz:
             resampler = Resampler(own_hz, rate_hz, ring.beams.shape[1])
             blocks = resampled_blocks(blocks, resampler, frames)
         yield from (block[:, self._columns] for block in blocks)
+        self._chores.raise_fault()
 
     def events(self, *, wait: bool = True) -> Iterator[Event]:
         """Each event once, from the start of the run and as they happen, until the run ends.
@@ -276,13 +271,13 @@ class LiveBeam:
         Without `wait` it gives only those that have happened, so it suits a loop over `blocks`.
         """
         while True:
-            has_ended = self.wait(0)
-            if has_ended and self._stream:
-                self._stream.wait_for_last_block()
+            has_ended = self._wait_for_audio(0)
             yield from self._events.take(end=has_ended)
+            if has_ended:
+                self._chores.raise_fault()
             if has_ended or not wait:
                 return
-            self.wait(_EVENTS_S)
+            self._wait(_EVENTS_S)
 
     def lock(self, look_deg: float | None = None) -> None:
         """Stop following, on the present beam or the nearest to an azimuth. Any thread may."""
@@ -320,7 +315,7 @@ class LiveBeam:
             latency_ms=None if device_s is None else 1000 * device_s + sum(delays_ms.values()),
             load=callback.busy_s * self.sample_rate_hz / max(frames, 1),
             dropouts=None if self.input.is_wasapi else callback.dropouts,  # it flags none
-            unrecorded_frames=self._recorder.reader.lost_frames if self._recorder else 0,
+            unrecorded_frames=self._recorder.reader.lost_frames,
             skipped_frames=sum(reader.lost_frames for reader in self._readers),
             non_finite_samples=callback.non_finite_samples,
             limited_samples=meters.loud_samples if self.output else 0,
@@ -339,6 +334,20 @@ class LiveBeam:
             device_channels=self._route.input_channels,
             findings=tuple(meters.monitor.findings),
         )
+
+    def _wait(self, seconds: float) -> bool:
+        if self._stream is None:
+            raise InputError("This LiveBeam is not running. Use it in a `with` block.")
+        deadline = time.monotonic() + seconds
+        while not self._callback.is_stopping and (left_s := deadline - time.monotonic()) > 0:
+            time.sleep(min(left_s, _TICK_S))
+        return bool(self._callback.is_stopping)
+
+    def _wait_for_audio(self, seconds: float) -> bool:
+        """Return whether the ring has all that it will ever get, even if a fault ended the run."""
+        if (has_ended := self._wait(seconds)) and self._stream:
+            self._stream.wait_for_last_block()
+        return has_ended
 
     def _rate_or_own(self, sample_rate_hz: int | None) -> int:
         return self.sample_rate_hz if sample_rate_hz is None else checked_rate(sample_rate_hz)
@@ -367,11 +376,9 @@ class LiveBeam:
     def _finish(self) -> None:
         """With the audio stopped, take in the rest of it, and say what was lost."""
         self._callback.update()
-        if self._recorder:  # or else the run never began, and no file may be touched
-            with closing(self._recorder), closing(self._track), closing(self._events):
-                end_events = partial(self._events.update, end=True)
-                for task in (self._recorder.update, self._track.update, end_events):
-                    self._chores.attempt(task)
+        with closing(self._recorder), closing(self._events):
+            self._chores.attempt(self._recorder.update)
+            self._chores.attempt(partial(self._events.update, end=True))
         self._meters.finish()
         self._echo_watch.finish(self._callback.chain)
         warn_of_losses(self.status())

@@ -20,10 +20,15 @@ class EventFeed:
     """
 
     def __init__(
-        self, callback: Callback, log: EventLog | None, listener: Callable[[], Chain] | None
+        self,
+        callback: Callback,
+        log: EventLog | None,
+        listener: Callable[[], Chain] | None,
+        may_log: Callable[[], bool],
     ) -> None:
         self._callback, self._log, self._make_listener = callback, log, listener
-        self.has_log = log is not None
+        self.has_log, self._may_log = log is not None, may_log
+        self._unlogged: list[Event] = []
         self._listener: Chain | None = None
         self._reader = Reader(callback.ring)
         self._waiting: deque[Event] = deque(maxlen=MOST_EVENTS)
@@ -38,7 +43,10 @@ class EventFeed:
             new = self._callback.newest_chain.events(end=end)
             self._waiting += new
             if self._log:
-                self._log.write(new)
+                self._unlogged += new
+                if self._may_log():  # until then, the file is still an old take's
+                    new, self._unlogged = self._unlogged, []
+                    self._log.write(new)
 
     def close(self) -> None:
         if self._log:

@@ -111,7 +111,9 @@ class DeviceStream:
     def wait_for_last_block(self) -> None:
         """A callback that is told to stop still takes one more, unless its device has gone."""
         deadline = time.monotonic() + self._stall_s
-        while time.monotonic() < deadline and not (self._is_complete or self._is_closed):
+        while not (self._is_complete or self._is_closed or self._is_lost or self._error):
+            if time.monotonic() > deadline:
+                self._is_lost = True
             time.sleep(_POLL_S)
 
     def close(self) -> None:

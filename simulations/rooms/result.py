@@ -10,7 +10,7 @@ from firbeam.core.aliases import FilePath, Floats
 from firbeam.core.beamformer import Beamformer
 from firbeam.core.brief import brief
 from firbeam.core.dsp.decibels import from_db
-from firbeam.core.files.output import check_output, make_folder
+from firbeam.core.files.output import check_output, make_folder, together
 from firbeam.runtime import Switch, write_audio
 from firbeam.simulations.rooms.scene import Scene
 from firbeam.simulations.rooms.scores import Score
@@ -91,8 +91,9 @@ class RoomResult:
         files = {make_folder(folder) / name: audio for name, audio in self.signals.items()}
         for path in files:
             check_output(path, self.scene.files)
-        for path, audio in files.items():
-            write_audio(path, audio, self.beamformer.sample_rate_hz)
+        with together():
+            for path, audio in files.items():
+                write_audio(path, audio, self.beamformer.sample_rate_hz)
 
 
 def at_one_level(results: Sequence[RoomResult]) -> list[RoomResult]:

@@ -7,6 +7,7 @@ folder.
 
 import faulthandler
 import json
+import os
 import random
 import re
 import resource
@@ -19,6 +20,7 @@ import warnings
 from collections import Counter
 from itertools import count
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -117,6 +119,9 @@ def wav_samples(folder):
     for kind, samples in kinds:
         soundfile.write(folder / "sample", NOISE, 8000, samples, format=kind)
         yield (folder / "sample").read_bytes()
+    soundfile.write(folder / "sample", NOISE[:23], 8000, "PCM_24", format="WAV")
+    for tail in (b"LIST\5\0\0\0INFOx\0cue \0\0\0\0", b"ID3\4" + bytes(20), b"TAG" + bytes(125)):
+        yield (folder / "sample").read_bytes() + tail
 
 
 def sofa_samples(folder):
@@ -128,6 +133,35 @@ def sofa_samples(folder):
             file["SourcePosition"] = [[0.0, 0, 1], [90, 0, 1], [200, 30, 1]]
             file["SourcePosition"].attrs["Type"] = "spherical"
             file["ReceiverPosition"] = [[[0.0], [0.09], [0]], [[0], [-0.09], [0]]]
+        yield (folder / "sample").read_bytes()
+    impulses, arc = NOISE.reshape(4, 3, 6), [[0.0, 0, 1], [0, 60, 1], [0, 120, 2], [90, 170, 1]]
+    layouts = {
+        "GeneralFIR-E": {
+            "Data.IR": impulses.transpose(1, 2, 0)[None],
+            "Data.Delay": np.ones((1, 3, 4)),
+            "EmitterPosition": arc,
+            "SourceView": [[0.0, 1, 0]],
+        },
+        "MultiSpeakerBRIR": {
+            "Data.IR": NOISE.reshape(2, 3, 2, 6),
+            "EmitterPosition": np.reshape(arc[:2], (2, 3, 1)),
+            "ListenerView": arc[:2],
+            "ListenerUp": [[0.0, 0, 1]],
+        },
+        "GeneralTF": {
+            "Data.Real": impulses,
+            "Data.Imag": impulses[::-1],
+            "N": np.arange(6.0) * 800,
+            "SourcePosition": arc,
+        },
+    }
+    usual = {"Data.SamplingRate": [8000.0], "SourcePosition": [[0.0, 0, 0]]}
+    for convention, variables in layouts.items():
+        with h5py.File(folder / "sample", "w") as file:
+            file.attrs["SOFAConventions"] = np.bytes_(convention)
+            file.update(usual | variables | {"ReceiverPosition": np.eye(3) / 20})
+            for name in {"SourcePosition", "EmitterPosition", "ListenerView"} & set(file):
+                file[name].attrs["Type"] = np.bytes_("spherical")
         yield (folder / "sample").read_bytes()
 
 
@@ -149,9 +183,18 @@ def read_wav(path):
         return sum(map(len, audio.blocks))
 
 
+def read_piped_wav(path):
+    source, sink = os.pipe()
+    os.write(sink, path.read_bytes())  # it fits in the pipe's buffer
+    os.close(sink)
+    with open(source, "rb") as pipe, mock.patch.object(sys, "stdin", pipe):  # noqa: PTH123
+        return read_wav("-")
+
+
 PARSERS = {
     "geometry": (Array.load, lambda _: GEOMETRIES),
     "wav": (read_wav, wav_samples),
+    "piped-wav": (read_piped_wav, wav_samples),
     "listing": (lambda path: read_listing(path, None), listing_samples),
     "sofa": (lambda path: read_sofa(path, None), sofa_samples),
     "spec": (Spec.load, lambda _: [SPEC, (FORMATS / "v1-spec.toml").read_text("utf-8")]),

@@ -2,7 +2,9 @@
 
 import os
 import re
+import shutil
 import struct
+import subprocess
 import warnings
 from io import BufferedReader, FileIO
 
@@ -12,6 +14,7 @@ import soundfile as sf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
+from support import slow
 from virtual_devices import noise
 
 from firbeam.core import Array, FirbeamWarning, InputError
@@ -81,12 +84,97 @@ def test_a_length_that_was_never_filled_in_or_updated(tmp_path, stated):
     np.testing.assert_array_equal(read_audio("in.wav")[0], AUDIO)
 
 
-@pytest.mark.parametrize("tail", [b"LIST\x04\0\0\0INFO", b"ID3\x04" + bytes(60)])
-def test_metadata_after_the_samples_is_not_audio(tmp_path, tail):
+@pytest.fixture(params=["file", "pipe"])
+def read_back(request, monkeypatch):
+    def read(path):
+        if request.param == "file":
+            return read_audio(path)[0]
+        with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as recorder:
+            monkeypatch.setattr(decoders, "_standard_input", lambda: recorder.stdout)
+            return read_audio("-")[0]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [
+        b"LIST\x04\0\0\0INFO",
+        b"iXML\x03\0\0\0<a>\0cue \x04\0\0\0\0\0\0\0",
+        b"note\x01\0\0\0xLIST\x04\0\0\0INFO",  # with no pad
+        b"ID3\x04" + bytes(60),
+        b"TAG" + bytes(125),
+        b"LIST\x04\0\0\0INFOTAG" + bytes(125),
+    ],
+)
+def test_metadata_after_the_samples_is_not_audio(tmp_path, read_back, tail):
     sf.write("in.wav", AUDIO, 8000, "PCM_24")  # of odd length, so with a pad byte
     with (tmp_path / "in.wav").open("ab") as file:
         file.write(tail)
-    assert read_audio("in.wav")[0].shape == AUDIO.shape
+    assert read_back("in.wav").shape == AUDIO.shape
+
+
+@pytest.mark.parametrize("form", ["WAV", "RF64"])
+@pytest.mark.parametrize("kept", [b"LIST\x28\0\0\0INFO", b"LIST\x28\0\0\0" + 70 * b"\xaa"])
+def test_nor_is_metadata_that_is_cut_short_or_followed_by_junk(tmp_path, read_back, form, kept):
+    sf.write("in.wav", AUDIO, 8000, "FLOAT", format=form)
+    whole = (path := tmp_path / "in.wav").read_bytes()
+    path.write_bytes(whole + kept)
+    patch(
+        path,
+        b"RIFF" if form == "WAV" else b"ds64",
+        4 if form == "WAV" else 8,
+        struct.pack("<I", len(whole) + 40),
+    )
+    assert read_back("in.wav").shape == AUDIO.shape
+
+
+@pytest.mark.parametrize("stated", [0, 1200])
+@pytest.mark.parametrize("look", [b"abc8", b"LIST\x10\0\0\0", b"TAG9", b"ID3:", b"\0Zx_9", b"\x01"])
+def test_samples_that_look_like_a_chunk_are_still_samples(tmp_path, read_back, stated, look):
+    sf.write("in.wav", AUDIO, 8000, "PCM_32")
+    patch(path := tmp_path / "in.wav", b"data", 8 + stated, look)
+    expected = sf.read("in.wav")[0]
+    patch(path, b"data", 4, struct.pack("<I", stated))
+    patch(path, b"RIFF", 4, struct.pack("<I", 36 + stated))
+    np.testing.assert_allclose(read_back("in.wav"), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("codec", "layout"),
+    [
+        ("libvorbis", "5.1"),
+        *(slow("libvorbis", each) for each in ("3.0", "quad", "5.0", "6.1", "7.1")),
+        slow("libopus", "5.1"),
+    ],
+)
+def test_ogg_in_surround_order_gets_the_channels_that_undo_it(codec, layout):
+    if not shutil.which("ffmpeg"):
+        pytest.skip("needs ffmpeg")
+    count = 4 if layout == "quad" else int(layout[0]) + int(layout[2])
+    tones_hz = 30 + 10 * np.arange(count)  # low enough for the channel that is taken for a woofer's
+    sf.write(
+        "in.wav", 0.3 * np.sin(2 * np.pi * np.outer(np.arange(16000), tones_hz) / 16000), 16000
+    )
+    command = f"ffmpeg -v error -channel_layout {layout} -i in.wav -c:a {codec} in.ogg"
+    subprocess.run(command.split(), check=True)
+    array, advice = Array.line(count, 0.04), None
+    if count != 4:
+        with pytest.warns(FirbeamWarning, match="surround order") as caught:
+            read_audio("in.ogg", array=array)
+        advice = re.search(r"--channels (\S+)\.", str(caught[0].message))[1]
+    audio = read_audio("in.ogg", array=array, channels=advice)[0]
+    np.testing.assert_array_equal(abs(np.fft.rfft(audio, 16000, axis=0)).argmax(axis=0), tones_hz)
+
+
+def test_ogg_that_libsndfile_wrote_keeps_its_order_and_any_other_is_doubted():
+    sf.write("in.ogg", noise(4000, 6), 16000)
+    board = Array.preset("respeaker-usb4")
+    read_audio("in.ogg", array=board)
+    sf.write("in.ogg", noise(4000, 6), 16000, "OPUS")  # which does not name its writer
+    with pytest.warns(FirbeamWarning, match="give --channels 3,2,6,4"):
+        read_audio("in.ogg", array=board)
+    read_audio("in.ogg", array=board, channels="3,2,6,4")
 
 
 @pytest.mark.parametrize("format", ["WAV", "RF64", "W64", "AIFF", "FLAC", "OGG"])
