@@ -1,6 +1,7 @@
 """Check what is asked for, let a format make its files, and write them."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -14,11 +15,13 @@ from firbeam.core.files.output import check_folder, check_output
 from firbeam.core.files.schema import nearest
 from firbeam.runtime.amplification import warn_if_amplifying
 from firbeam.runtime.chain import Chain, Options
+from firbeam.runtime.device_rate import at_rate
 from firbeam.runtime.export.c_chain import MAY_BE_EDITED, c_chain, summary
 from firbeam.runtime.export.formats import TAP_FORMATS
 from firbeam.runtime.export.job import Exported, Job
 from firbeam.runtime.export.ladspa import ladspa
-from firbeam.runtime.export.writing import replace_export, write_files
+from firbeam.runtime.export.side_files import SideFiles
+from firbeam.runtime.export.writing import check_unlisted, replace_export, write_files
 from firbeam.runtime.processor import as_beams
 
 _CHAIN_FORMATS = {"c-chain": c_chain, "ladspa": ladspa}
@@ -63,7 +66,7 @@ def export(
     device : str, optional
         The array, as CamillaDSP or PipeWire names it.
     device_rate_hz : int, optional
-        The rate at which a chain runs, if not the design's.
+        The rate at which a chain or the DSP runs, if not the design's. Taps are interpolated.
     echo, echo_stereo : bool
         Cancel one channel of playback, or as many as a preset board has; or two.
     echo_channels, echo_sink : optional
@@ -102,7 +105,7 @@ def export(
         echo_sink=echo_sink,
         echo_tail_ms=echo_tail_ms,
         events=events,
-        device_rate_hz=device_rate_hz,
+        device_rate_hz=None if to in _TAPS_ALONE else device_rate_hz,
         **options | {"gain_db": options.get("gain_db") or False},
     )
     _check_format(to, len(beams), stages)
@@ -113,9 +116,9 @@ def export(
     stream = _stream(beams[0], channels, device_channels, played)
     usual_name = path.resolve().name if to in _CHAIN_FORMATS else path.stem
     job = Job(beams, path, name or usual_name, device, stream, played, echo_sink)
+    rate_hz = beams[0].sample_rate_hz if device_rate_hz is None else checked_rate(device_rate_hz)
     if to in TAP_FORMATS:
-        check_output(path)
-        exported = TAP_FORMATS[to](job)
+        exported = _export_taps(replace(job, beams=[at_rate(job.beam, rate_hz)]), to, keep)
     else:
         _check_is_folder(path)
         chain = Chain(
@@ -123,16 +126,26 @@ def export(
             echo=_playback_count(job, echo, echo_stereo),
             echo_tail_ms=echo_tail_ms,
             events=events,
-            sample_rate_hz=None if device_rate_hz is None else checked_rate(device_rate_hz),
+            sample_rate_hz=rate_hz,
             **options,
         )
         exported = _CHAIN_FORMATS[to](job, chain)
         notes.info(summary(chain))
-    if to == "c-chain":
-        replace_export(path, job.contents, keep, MAY_BE_EDITED)
-    else:
-        write_files(job.contents, keep, folder=path if to in _CHAIN_FORMATS else None)
+        if to == "c-chain":
+            replace_export(path, job.contents, keep, MAY_BE_EDITED)
+        else:
+            write_files(job.contents, keep, folder=path)
     warn_if_amplifying(beams)
+    return exported
+
+
+def _export_taps(job: Job, to: str, keep: Sequence[FilePath]) -> Exported:
+    check_output(job.path, keep)
+    check_unlisted(job.path)
+    beside = SideFiles(job.path, keep)
+    job = replace(job, stem=beside.free_stem(to))
+    exported = TAP_FORMATS[to](job)
+    write_files(job.contents, keep, stale=beside.earlier)
     return exported
 
 

@@ -12,14 +12,15 @@ from firbeam.core import Beamformer
 from firbeam.core.aliases import Floats
 from firbeam.core.audio.pcm import Encoding, PcmFormat
 from firbeam.core.audio.wav_header import make_header
-from firbeam.core.errors import warn
+from firbeam.core.errors import notes, warn
 from firbeam.core.files.shell import shell_command
 from firbeam.runtime.export.job import Exported, Job
 from firbeam.runtime.export.pipewire import microphone
 from firbeam.runtime.export.programs import ffmpeg_command
 from firbeam.runtime.export.q15 import Q15, in_whole_vectors
 
-_MINIDSP_LEAST_TAPS = 6
+_MINIDSP_LEAST_TAPS, _MINIDSP_MOST_TAPS = 6, 2048
+_MINIDSP_RATES_HZ = (48_000, 96_000)
 _USUAL_DEVICE_HZ = 48_000
 _PIPEWIRE_MIXER_INPUTS = 8
 
@@ -55,6 +56,17 @@ def _txt(job: Job) -> Exported:
 
 def _minidsp(job: Job) -> Exported:
     """A block for each mic, as the manual mode of its FIR filters takes it."""
+    if job.beam.sample_rate_hz not in _MINIDSP_RATES_HZ:
+        notes.info(
+            "These taps are for %d Hz, and a miniDSP's rate is fixed, usually at 48000 or 96000. "
+            "Give that as --device-rate.",
+            job.beam.sample_rate_hz,
+        )
+    if job.beam.length > _MINIDSP_MOST_TAPS:
+        warn(
+            f"Each filter has {job.beam.length} taps at {job.beam.sample_rate_hz} Hz, and most "
+            f"miniDSP blocks take up to {_MINIDSP_MOST_TAPS}. Design with fewer."
+        )
     lines = []
     padding = max(_MINIDSP_LEAST_TAPS - job.beam.length, 0)
     for mic, taps in enumerate(np.pad(job.beam.taps, ((0, 0), (0, padding))), 1):

@@ -61,6 +61,7 @@ class Job:
     stream: Stream
     echo_channels: tuple[int, ...]  # of the stream, if the playback is there
     echo_sink: str | None
+    stem: str = ""  # of the files beside the main one
     contents: dict[Path, bytes] = field(default_factory=dict)
 
     @property
@@ -80,7 +81,7 @@ class Job:
 
     def beside(self, ending: str, content: bytes) -> Path:
         """Add a file next to the main one. Sound servers need its absolute path."""
-        path = self.path.absolute().with_name(self.path.stem + ending)
+        path = self.path.absolute().with_name(self.stem + ending)
         self.contents[path] = content
         return path
 

@@ -3,6 +3,7 @@
 import zlib
 
 from firbeam.core.audio.playback import board_playback
+from firbeam.core.errors import InputError
 from firbeam.runtime.chain import Chain
 from firbeam.runtime.export.c_chain import program
 from firbeam.runtime.export.compiler import find_compiler, shared_library
@@ -18,6 +19,11 @@ _FREE_IDS = 1000  # LADSPA keeps those from 1 up to this for plug-ins that are n
 def ladspa(job: Job, chain: Chain) -> Exported:
     compiler = find_compiler()
     plugin, config = (job.path / f"{job.identifier}{ending}" for ending in (".so", ".conf"))
+    if config.is_file() and plugin.name.encode() not in config.read_bytes():
+        raise InputError(
+            f"{config} is not this plug-in's config, and would be lost. Give another --name or "
+            "folder."
+        )
     inputs = _numbered("Mic", chain.mics) + _numbered("Playback", chain.echo)
     outputs = _numbered("Beam", chain.channels)
     ports = {"label": _LABEL, "input_ports": inputs, "output_ports": outputs}

@@ -2,27 +2,32 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 
 from firbeam.core.aliases import FilePath
 from firbeam.core.errors import InputError, warn
-from firbeam.core.files.output import check_output, make_folder, whole_file, writing
+from firbeam.core.files.output import check_output, make_folder, together, writing
 
 _LIST = "firbeam.sha256"  # as `sha256sum -c` reads it
 
 
 def write_files(
-    contents: Mapping[Path, bytes], keep: Collection[FilePath], folder: Path | None = None
+    contents: Mapping[Path, bytes],
+    keep: Collection[FilePath],
+    folder: Path | None = None,
+    stale: Collection[Path] = (),
 ) -> None:
-    """No file is replaced until all have been written. Their `folder` is made if need be."""
+    """All or none, and with that remove the `stale`. Their `folder` is made if need be."""
     if folder:
         make_folder(folder)
-    for target in contents:
+    for target in [*contents, *stale]:
         check_output(target, keep)
-    with ExitStack() as renames:
+    with together() as outputs:
+        for path in stale:
+            outputs.remove(path)
         for target, content in contents.items():
-            renames.enter_context(whole_file(target)).write_bytes(content)
+            with outputs.file(target) as scratch:
+                scratch.write_bytes(content)
 
 
 def replace_export(
@@ -51,14 +56,19 @@ def replace_export(
     listing = "".join(f"{digest}  {path.name}\n" for path, digest in digests.items())
     # A file that is the same keeps its date, so that `make` does not compile it again.
     new = [path for path in contents if path not in theirs and found.get(path) != digests[path]]
-    write_files({folder / _LIST: listing.encode()} | {at: contents[at] for at in new}, keep, folder)
-    for path in found.keys() - contents.keys():
-        with writing(path):
-            path.unlink()
+    files = {folder / _LIST: listing.encode()} | {path: contents[path] for path in new}
+    write_files(files, keep, folder, stale=found.keys() - contents.keys())
     for path in theirs:
         warn(
             f"{path} has been edited, so it is kept. To get firbeam's, delete it and export again."
         )
+
+
+def check_unlisted(path: Path) -> None:
+    """Refuse to write over one file of an export that `replace_export` made."""
+    with writing(path):
+        if path in _listed(path.parent):
+            raise InputError(f"{path} is part of the export {path.parent}. Choose another name.")
 
 
 def _listed(folder: Path) -> dict[Path, str]:

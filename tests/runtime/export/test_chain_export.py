@@ -152,7 +152,7 @@ def test_any_name_becomes_one_that_c_takes(name, prefix):
         (1, {"to": "c", "adapt_s": 2, "gain_db": 3}, "not --adapt-seconds, --gain-db. Export"),
         (1, {"to": "pipewire", "echo": True}, "only the taps, and so not --echo"),
         (1, {"to": "csv", "agc_db": 0}, "not --agc-db"),
-        (1, {"to": "npy", "device_rate_hz": 48_000}, "not --device-rate"),
+        (1, {"to": "brutefir", "device_rate_hz": 48_000}, "not --device-rate"),
         (1, {"to": "cchain"}, "Did you mean 'c-chain'"),
         (1, {"to": "c-chain", "follow": True}, "several beams"),
         (1, {"to": "c-chain", "channels": "2-4"}, "in the design's order"),

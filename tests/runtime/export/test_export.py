@@ -2,6 +2,8 @@ import json
 import os
 import platform
 import re
+import shutil
+from itertools import product
 
 import numpy as np
 import pytest
@@ -99,6 +101,57 @@ def test_minidsp_gets_its_numbered_lines_and_at_least_six(tmp_path):
     lines = [re.fullmatch(r"b(\d) = (-?\d\.\d+),", line) for line in pasted.splitlines()]
     assert [int(line[1]) for line in lines] == list(range(6))
     assert [float(line[2]) for line in lines] == pytest.approx([*beam.taps[1], 0, 0])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(("first", "second"), [*product(["brutefir", "minidsp", "txt"], repeat=2)])
+def test_two_exports_of_one_stem_keep_their_own_files(tmp_path, first, second):
+    one = export(lopsided(3), tmp_path / "b.conf", to=first).paths
+    before = contents(tmp_path)
+    for mics in (4, 2):  # and again, with fewer files
+        with pytest.warns(FirbeamWarning, match=f"has b-{second}-mic1.txt instead"):
+            other = export(lopsided(mics, seed=mics), tmp_path / "b.txt", to=second).paths
+        assert before.items() < contents(tmp_path).items()
+        assert set(tmp_path.iterdir()) == {*one, *other}
+    theirs = {path: path.read_bytes() for path in other}
+    assert export(lopsided(3, seed=9), tmp_path / "b.conf", to=first).paths == one
+    assert theirs == {path: path.read_bytes() for path in other}
+
+
+@pytest.mark.filterwarnings("ignore:.*(whichever|instead)")
+def test_no_export_is_written_over_a_part_of_another(tmp_path):
+    export(lopsided(), tmp_path / "a.conf", to="pipewire")
+    export(lopsided(), tmp_path / "b-taps.wav", to="wav")
+    export(lopsided(), tmp_path, to="c-chain")
+    before = contents(tmp_path)
+    for name, to in (("a-taps.wav", "wav"), ("tables.h", "c")):
+        with pytest.raises(InputError, match="part of the export"):
+            export(lopsided(seed=1), tmp_path / name, to=to)
+    export(lopsided(seed=1), tmp_path / "b.conf", to="pipewire")
+    if shutil.which("cc"):
+        with pytest.raises(InputError, match="not this plug-in's config"):
+            export(lopsided(), tmp_path, to="ladspa", name="a")
+    assert before.items() < contents(tmp_path).items()
+
+
+@pytest.mark.parametrize("rate", [48_000, 96_000])
+def test_minidsp_taps_at_its_own_rate_have_the_designs_response(tmp_path, rate):
+    beam, hz = lopsided(2), np.linspace(0, 3400, 18)
+    main, *blocks = export(beam, tmp_path / "b.txt", to="minidsp", device_rate_hz=rate).paths
+    taps = np.array([re.findall(r"= (\S+),", each.read_text()) for each in blocks], float)
+
+    def response(taps, rate):
+        return taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[1]), hz) / rate)
+
+    added_s = ((taps.shape[1] - 1) / rate - (beam.length - 1) / 8000) / 2
+    delayed = response(beam.taps, 8000) * np.exp(-2j * np.pi * hz * added_s)
+    np.testing.assert_allclose(response(taps, rate), delayed, atol=1e-4)
+    assert f"at {rate} Hz" in main.read_text()
+    with pytest.warns(FirbeamWarning, match="up to 2048"):
+        export(lopsided(2, 400), main, to="minidsp", device_rate_hz=rate)
 
 
 @pytest.fixture
