@@ -17,7 +17,7 @@ from firbeam.core.spec import Spec
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
 from firbeam.design.diagnose.bounds import conflict, frequencies, least_slack
-from firbeam.design.diagnose.explain import mirror_ambiguity
+from firbeam.design.diagnose.explain import binding_limits, listing, mirror_ambiguity
 from firbeam.design.diagnose.proof import relaxations
 from firbeam.design.lengths import Trial, default_taps, first_close, lengths
 from firbeam.design.problem.constraints import Constraint, gain_range
@@ -156,10 +156,22 @@ def warn_if_shallow(asked: Spec, beamformer: Beamformer) -> None:
     """Where "max" came to next to nothing."""
     least_db = _reached_db(asked, beamformer)
     if least_db + beamformer.figures.passband_level_db < _SHALLOW_DB:
-        cause = mirror_ambiguity(at_depth(asked, 60)) or (
-            "Start their band higher, keep them further from the passband, or relax other limits."
-        )
+        cause = mirror_ambiguity(at_depth(asked, 60)) or _obstacle(asked, beamformer, least_db)
         warn(f'The stopbands that ask for "max" are only {least_db:z.1f} dB down. {cause}')
+
+
+def _obstacle(asked: Spec, beamformer: Beamformer, reached_db: float) -> str:
+    """What stands in the way of a little more."""
+    greedy = at_depth(spec_of(beamformer), max(reached_db, 0) + _SHALLOW_DB, asked.max_stopbands)
+    own = [f"stopband {index + 1}" for index in asked.max_stopbands]
+    found = conflict(greedy, hz=np.ravel([greedy.bands_hz[name] for name in own]))
+    if found.slack_db.max() <= SLACK_DB:
+        return "Try more taps, or a narrower band for them."
+    names = dict.fromkeys(x.name for x in binding_limits(found) if x.name not in own)
+    others = [*names, *["the tolerance"] * bool(asked.tolerance)]
+    relax = f", or relax {listing(others)}" if others else ""
+    hz = found.hz[found.slack_db.argmax()]
+    return f"Keep their band away from {hz:.0f} Hz, keep them further from the talker{relax}."
 
 
 def _reached_db(asked: Spec, beamformer: Beamformer) -> float:

@@ -11,6 +11,7 @@ from support import steered_tables
 from firbeam.core import Beamformer, FirbeamWarning, InputError, UnmetSpecError
 from firbeam.design import Spec, Stopband, baseline, depth, design, design_bank
 from firbeam.design.designer import design_to_the_end
+from firbeam.design.problem.basis import with_taps
 
 BACK = {"angles_deg": [[110, 180]], "band_hz": [1400, 3200], "min_attenuation_db": "max"}
 PAIR = """sample_rate_hz = 8000
@@ -138,8 +139,20 @@ def test_a_passband_that_needs_another_phase_is_deepened_too(tmp_path):
         stopband=BACK | {"angles_deg": [[0, 20]], "band_hz": [1000, 1500]},
     )
     beam = design(spec)
-    assert beam.spec.stopband[0].min_attenuation_db > 3
+    found = depth(beam, spec)
+    assert 3 < beam.spec.stopband[0].min_attenuation_db < found.bound_db + 0.005
     witness(beam, tmp_path).assert_meets(beam.spec.tables())
+
+
+def test_a_design_past_the_plain_bound_gets_one_for_any_phase():
+    """No plain delay keeps this passband flat, but one mic alone does."""
+    array = {"positions_m": [-0.11, 0.09]}
+    spec = asking(array=array, passband_deg=[20, 90], max_ripple_db=0.3)
+    one_mic = np.outer([0, 1], np.arange(spec.taps) == 5)
+    found = depth(with_taps(stating(spec, 0), one_mic), spec)
+    assert found.any_phase
+    assert found.attenuation_db == pytest.approx(0, abs=1e-6)
+    assert 0 < found.bound_db < 1  # at some frequency, the stopband is an alias of the passband
 
 
 @pytest.mark.slow
@@ -158,6 +171,14 @@ def test_a_null_ends_at_60_db():
 def test_a_mirror_image_gets_a_warning():
     with pytest.warns(FirbeamWarning, match="only 0.. dB down. A line array cannot tell front"):
         design(asking(BACK | {"angles_deg": [[280, 310]]}, taps=12))
+
+
+def test_a_shallow_result_names_what_is_in_the_way():
+    pair = {"mics": 2, "spacing_m": 0.015}
+    low = BACK | {"band_hz": [600, 3200]}
+    spec = asking(low, array=pair, passband_deg=None, tolerance={"gain_db": 0.3}, taps=8)
+    with pytest.warns(FirbeamWarning, match="from 600 Hz, .* relax the ripple .* the tolerance"):
+        design(spec)
 
 
 def test_other_limits_that_fail_are_blamed():
