@@ -13,7 +13,7 @@ from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.acoustics.unplaced import Unplaced
 from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.dsp.covariance import rms_over_mics
-from firbeam.core.dsp.fourier import FrequencyResponse, unit_phasors
+from firbeam.core.dsp.fourier import FrequencyResponse, Remembered, unit_phasors
 from firbeam.core.errors import InputError
 from firbeam.core.files.packing import Packed, PackedModel
 from firbeam.core.mic_array import SampleRate
@@ -79,7 +79,7 @@ class Learned(PackedModel):
             span_s = self._span_s(self.noise)
             model = replace(model, noise=self.noise_covariance, noise_span_s=span_s)
         if self.talker is not None:
-            correction = partial(self._correction, model.talker, look)
+            correction = Remembered(partial(self._correction, model.talker, look))
             ringing_s = self._span_s(self.talker)
             talker = Corrected(model.talker, correction, "talker recording", ringing_s)
             model = replace(model, talker=talker)

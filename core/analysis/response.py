@@ -56,7 +56,7 @@ def tap_phasors(hz: Floats, length: int, sample_rate_hz: float) -> Complexes:
 
 def filters(beamformer: Filters, hz: Floats) -> Complexes:
     """H_n(ω), each mic's filter, shape (frequencies, mics)."""
-    return _transform(beamformer, lagged=False).at(hz / beamformer.sample_rate_hz)
+    return _transform(beamformer, lagged=False)(hz / beamformer.sample_rate_hz)
 
 
 def weights_of(beamformer: Filters, hz: Floats) -> Complexes:
@@ -75,7 +75,7 @@ def group_delay_samples(
     """Re(B₁ / B), where B₁ is B with each term weighted by its own delay."""
     steering = field.steering(hz, directions)
     late = field.steering_times_delay_s(hz, directions) * beamformer.sample_rate_hz
-    both = _transform(beamformer, lagged=True).at(hz / beamformer.sample_rate_hz)
+    both = _transform(beamformer, lagged=True)(hz / beamformer.sample_rate_hz)
     plain, lagged = np.hsplit(both, 2)
     weighted = sweep.sum_over_mics(steering, lagged) + sweep.sum_over_mics(late, plain)
     beam = sweep.sum_over_mics(steering, plain)
@@ -136,8 +136,8 @@ def worst_gain(
 
 
 @lru_cache(4)  # a search asks about the same filters hundreds of times
-def _transform(beamformer: Filters, *, lagged: bool) -> fourier.FrequencyResponse:
+def _transform(beamformer: Filters, *, lagged: bool) -> Callable[[Floats], Complexes]:
     """Of the taps. If `lagged`, also of each tap times its own delay."""
     taps = beamformer.taps
     rows = np.vstack([taps, taps * np.arange(beamformer.length)]) if lagged else taps
-    return fourier.FrequencyResponse(rows)
+    return fourier.Remembered(fourier.FrequencyResponse(rows).at)

@@ -68,15 +68,22 @@ def whitener(noise: Complexes | Floats, loading: float) -> Complexes:
 
 def robust_mvdr(look: Complexes, noise: Complexes | Floats, floor_db: Floats) -> Complexes:
     """w ∝ (R + μI)⁻¹ a with wᴴ a = 1, at the least loading μ that meets the WNG floor."""
-    powers, axes = np.linalg.eigh(noise)
+    return robust_mvdr_along(look, *np.linalg.eigh(noise), floor_db)
+
+
+def robust_mvdr_along(
+    look: Complexes, powers: Floats, axes: Complexes | Floats, floor_db: Floats
+) -> Complexes:
+    """The same from R's eigenvalues and eigenvectors, which several looks can share."""
     powers = powers.clip(0)
     along = np.einsum("fnk,fn->fk", axes.conj(), look)
-    floor = from_db(floor_db)[:, None]
+    floor, sizes = from_db(floor_db)[:, None], np.abs(along)
     exponent = np.zeros_like(floor)
     for step in 8 / 2.0 ** np.arange(1, 20):  # WNG rises with μ, so bisect on its logarithm
-        loaded = np.abs(along) / (powers + 10**exponent)
-        gain = np.sum(loaded * np.abs(along), axis=1, keepdims=True)
-        is_robust = gain >= floor * np.linalg.norm(loaded, axis=1, keepdims=True)
+        loaded = sizes / (powers + 10**exponent)
+        is_robust = (
+            np.vecdot(loaded, sizes)[:, None] >= floor * np.sqrt(squared_norm(loaded))[:, None]
+        )
         exponent += np.where(is_robust, -step, step)
     weights = np.einsum("fnk,fk->fn", axes, along / (powers + 10**exponent))
     return np.asarray(weights / np.vecdot(look, weights)[:, None])

@@ -5,7 +5,9 @@ FFT. The kernel acts as a window on the taps, so they are divided by that window
 cycles per sample.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ _OVERSAMPLING = 4  # at least
 _REACH = 6  # bins on each side, which leaves an error near 1e-13 of the largest response
 _SHARPNESS = np.pi * (2 - 1 / _OVERSAMPLING)
 _CHUNK = 2**15  # responses at a time
+_REMEMBERED = range(1000, 20_000)  # frequencies
 
 
 def unit_phasors(radians: Floats) -> Complexes:
@@ -63,6 +66,29 @@ class FrequencyResponse:
         bins = np.fft.rfft(padded, axis=0)
         mirrors = bins[_REACH:0:-1].conj(), bins[-2 : -2 - _REACH : -1].conj()
         return np.ascontiguousarray(np.vstack([mirrors[0], bins, mirrors[1]]))
+
+
+class Remembered:
+    """A function of frequency that keeps its last few long answers, which are then read-only.
+
+    Searches for the peaks of one design share their grids.
+    """
+
+    def __init__(self, spectrum: Callable[[Floats], Complexes]) -> None:
+        self._spectrum = spectrum
+        self._kept: dict[bytes, Complexes] = {}
+
+    def __call__(self, frequencies: Floats) -> Complexes:
+        if len(frequencies) not in _REMEMBERED:
+            return self._spectrum(frequencies)
+        kept, key = dict(self._kept), frequencies.tobytes()  # a copy, since threads may share this
+        found = kept.pop(key) if key in kept else self._spectrum(frequencies)
+        found.flags.writeable = False
+        self._kept = dict([*kept.items()][-2:]) | {key: found}
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._spectrum,)
 
 
 def lag_sums(spectra: Complexes | Floats, cycles: Floats, length: int) -> Floats:

@@ -48,4 +48,5 @@ def _with_soft_edges(basis: Basis, hz: Floats, shares: Floats) -> Quadratic:
     hiss = _OUT_OF_BAND_HISS * (octaves > 0)[:, None, None] * np.eye(spec.mics)
     r = np.conj(spec.acoustics.noise(hz) + hiss + _DISTORTION_PRICE * outer(look))
     p = _DISTORTION_PRICE * wanted.conj()[:, None] * look
-    return Quadratic(basis, hz, r * shares[:, None, None], p * shares[:, None])
+    constant = _DISTORTION_PRICE * float(shares @ np.abs(wanted) ** 2)
+    return Quadratic(basis, hz, r * shares[:, None, None], p * shares[:, None], constant)

@@ -22,6 +22,7 @@ from firbeam.design.problem.program import NEPERS_PER_DB, Program, Solution, wit
 from firbeam.design.problem.tap_program import TapProgram
 
 RIDGE = 1e-7  # picks modest taps among the many that are equally good
+_NEGLIGIBLE_POWER = 1e-3  # 0.004 dB at worst; the true loss is seldom a tenth of that
 
 
 class Objective(ABC):
@@ -38,6 +39,10 @@ class Objective(ABC):
     @abstractmethod
     def score(self, found: Solution) -> float:
         """Measured densely, not only at the sampled points."""
+
+    def negligible(self, unknowns: Floats) -> float:
+        """A cost that is not worth the solver's time, beside that of these unknowns."""
+        return 0
 
     def next_around(self, found: Solution) -> Solution:
         """Where an objective that is not convex is linearised after finding this."""
@@ -102,18 +107,23 @@ class LeastError(Objective):
 
 
 class Quadratic(Objective):
-    """Σ_f Hᴴ r H - 2 Re(pᵀ H), which needs no sampling. For an output power, r = R*."""
+    """Σ_f Hᴴ r H - 2 Re(pᵀ H) + c, which needs no sampling. For an output power, r = R*."""
 
     hessian: Floats
 
     def __init__(
-        self, basis: Basis, hz: Floats, r: Complexes | Floats, p: Complexes | None = None
+        self,
+        basis: Basis,
+        hz: Floats,
+        r: Complexes | Floats,
+        p: Complexes | None = None,
+        constant: float = 0,
     ) -> None:
         """`r` has shape (frequencies, mics, mics), and `p` (frequencies, mics)."""
         length, cycles = basis.spec.length, hz / basis.spec.sample_rate_hz
         self.hessian = _over_unknowns(basis, 2 * np.moveaxis(lag_sums(r, cycles, length), 0, -1))
         self.hessian.flat[:: basis.size + 1] += 2 * RIDGE
-        self._slope = np.zeros(basis.size)
+        self._slope, self._constant = np.zeros(basis.size), constant
         if p is not None:
             self._slope = -2 * basis.to_taps.T @ lag_sums(p.conj(), cycles, length).T.ravel()
 
@@ -121,7 +131,13 @@ class Quadratic(Objective):
         return self._slope @ program.unknowns + program.level
 
     def score(self, found: Solution) -> float:
-        return float(found.unknowns @ (self.hessian @ found.unknowns / 2 + self._slope))
+        return self._value(found.unknowns)
+
+    def negligible(self, unknowns: Floats) -> float:
+        return _NEGLIGIBLE_POWER * self._value(unknowns)
+
+    def _value(self, unknowns: Floats) -> float:
+        return float(unknowns @ (self.hessian @ unknowns / 2 + self._slope)) + self._constant
 
 
 def _over_unknowns(basis: Basis, by_lag: Floats) -> Floats:

@@ -62,7 +62,9 @@ def distinct(points: Points, constraint: Constraint, mixing: Complexes) -> Point
     keys = np.column_stack([points.hz, rows.real, rows.imag])
     if spec.tolerance and spec.tolerance.position_m:  # its effect depends on the direction itself
         keys = np.column_stack([keys, np.abs(points.directions).sum(axis=1)])
-    return points[np.sort(np.unique(keys.round(6) + 0.0, axis=0, return_index=True)[1])]
+    keys = np.ascontiguousarray(keys.round(6) + 0.0)
+    as_bytes = keys.view(f"V{keys.itemsize * keys.shape[1]}")  # these sort much faster than rows
+    return points[np.sort(np.unique(as_bytes, return_index=True)[1])]
 
 
 class Sample:

@@ -1,5 +1,8 @@
 """A round's program as each solver takes it: our interior-point method, or Clarabel."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -16,21 +19,26 @@ from firbeam.design.solve.normal_equations import TapSpaceProgram
 from firbeam.design.solve.weight_map import WeightMap
 
 
+class Hints(NamedTuple):
+    """What can save the fast path some iterations."""
+
+    warm_start: WarmStart | None = None
+    guess: Floats | None = None  # at the step
+    negligible: Callable[[Floats], float] = lambda _: 0  # a cost, beside that of these unknowns
+
+
 class FastProgram(TapProgram):
     """For the fast path. The weights are variables, and the solver knows how they follow the taps.
 
-    Solving starts from a `warm_start` if there is one, and leaves a new one for the next round. It
-    raises `StalledError` if it gives no answer.
+    Solving leaves a `warm_start` for the next round, or raises `StalledError`.
     """
 
-    def __init__(
-        self, basis: Basis, hz: Floats, around: Solution | None, warm_start: WarmStart | None = None
-    ) -> None:
+    def __init__(self, basis: Basis, hz: Floats, around: Solution | None, hints: Hints) -> None:
         super().__init__(basis, hz, around)
-        self.warm_start = warm_start
-        self._weight_map = WeightMap(basis, self.hz)
-        before = around.unknowns if around else np.zeros(basis.size)
-        self._weights_before = self._weight_map.weights(before).ravel()
+        self.warm_start: WarmStart | None = None
+        self._hints, self._weight_map = hints, WeightMap(basis, self.hz)
+        self._before = around.unknowns if around else np.zeros(basis.size)
+        self._weights_before = self._weight_map.weights(self._before).ravel()
         self._terms: list[Term] = []
 
     def linear(self, slopes: Floats, offset: Floats) -> cp.Expression:
@@ -54,7 +62,10 @@ class FastProgram(TapProgram):
             cost += (hessian @ self.around.unknowns) @ self.step
         data = cone_data(cost, cones, self._terms, self.step, [self.slack_db, self.level])
         program = TapSpaceProgram(data, self._weight_map, hessian)
-        found, self.warm_start = interior_point.solve(program, self.warm_start)
+        start, guess, negligible = self._hints
+        found, self.warm_start = interior_point.solve(
+            program, start, guess, lambda y: negligible(self._before + y[: self.basis.size])
+        )
         found = found[program.places]
         self.step.value = found[: self.basis.size]
         self.slack_db.value, self.level.value = found[self.basis.size :][:2]

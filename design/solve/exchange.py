@@ -7,21 +7,25 @@ and a spec that cannot be met ends in the closest design instead of in a solver'
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 
+from firbeam.core.aliases import Complexes, Floats
 from firbeam.core.analysis.peaks import Points
+from firbeam.core.dsp.covariance import robust_mvdr
 from firbeam.core.errors import warn
 from firbeam.core.time_limit import check_time
 from firbeam.design.problem.basis import Basis
 from firbeam.design.problem.constraints import Constraint, PassbandBound
+from firbeam.design.problem.fitting import fitted
 from firbeam.design.problem.objectives import LeastError, Objective
 from firbeam.design.problem.program import NEPERS_PER_DB, Solution
 from firbeam.design.problem.sampling import Sample, seed_frequencies
 from firbeam.design.problem.tap_program import TapProgram
 from firbeam.design.solve import cvxpy_internals
-from firbeam.design.solve.backends import FastProgram, GeneralProgram
+from firbeam.design.solve.backends import FastProgram, GeneralProgram, Hints
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.interior_point import StalledError, WarmStart
 
@@ -143,7 +147,8 @@ class _Rounds:
         heights = {each: weights if each.constraint.needs_all_weights else 2 for each in points}
         rows_hz = np.concatenate([np.repeat(at.hz, heights[each]) for each, at in points.items()])
         if is_fast and not cvxpy_internals.changed.is_set():
-            program = FastProgram(self._basis, rows_hz, around, self._warm_start)
+            hints = self._hints(is_plain=with_margins and not around)
+            program = FastProgram(self._basis, rows_hz, around, hints)
             try:
                 found = self._solve(program, points, with_margins)
             except StalledError:
@@ -159,6 +164,24 @@ class _Rounds:
                 f"and with {self._basis.size} unknowns may need minutes or more for each round."
             )
         return self._solve(GeneralProgram(self._basis, rows_hz, around), points, with_margins)
+
+    def _hints(self, *, is_plain: bool) -> Hints:
+        """Shortcuts are for designs that someone waits for. A small one keeps its last digits."""
+        basis, objective = self._basis, self._objective
+        if basis.size <= SMALL_UNKNOWNS:
+            return Hints(self._warm_start)
+        guess = self._superdirective if is_plain and basis.spec.minimize == "noise" else None
+        return Hints(self._warm_start, guess, objective.negligible)
+
+    @cached_property
+    def _superdirective(self) -> Floats:
+        """Unknowns near the least noise, with a decibel of WNG to spare."""
+        spec = self._basis.spec
+
+        def weights(hz: Floats, look: Complexes) -> Complexes:
+            return robust_mvdr(look, spec.acoustics.noise(hz), spec.beam.wng_floor_db(hz) + 1)
+
+        return np.asarray(self._basis.to_taps.T @ fitted(spec, weights).taps.ravel())
 
     def _solve(
         self, program: TapProgram, points: dict[Sample, Points], with_margins: bool

@@ -9,8 +9,10 @@ cones, which touch the taps or several frequencies, keep dense rows.
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
@@ -29,6 +31,7 @@ _STRIP = 64  # rows of the triangle at a time
 _BLAS = ThreadpoolController().select(user_api="blas")
 _THREADS = min(4, max((library["num_threads"] for library in _BLAS.info()), default=1))
 _THREADS_FROM = 1500  # unknowns
+_ROUGH_FROM = 700  # unknowns; single precision halves the factorisation, while it is exact enough
 
 
 class TapSpaceProgram:
@@ -82,7 +85,17 @@ class TapSpaceProgram:
         slots = np.concatenate([shared_slots, own_slots, weight_slots])
         local = _moved(self._narrow, slots, weights + len(border) + self._own).toarray()
         self._blocks = _Blocks(local, data.cone_sizes[~is_wide], cone_bins[~is_wide], frequencies)
-        self._matrix = np.zeros((self._shared, self._shared))
+        self._allocate(is_rough=size > _ROUGH_FROM)
+
+    def sharpen(self) -> bool:
+        if was_rough := self.is_rough:
+            self._allocate(is_rough=False)
+        return was_rough
+
+    def _allocate(self, *, is_rough: bool) -> None:
+        self.is_rough, kind = is_rough, np.float32 if is_rough else np.float64
+        self._matrix: NDArray[Any] = np.zeros((self._shared, self._shared), kind)
+        self._addend = None if self._hessian is None else self._hessian.astype(kind, copy=False)
 
     def curvature(self, y: Floats) -> Floats:
         result, size = np.zeros(len(y)), self._weight_map.size
@@ -132,16 +145,18 @@ class TapSpaceProgram:
     def _factor(self, diagonal: Floats, axes: Floats, blocks: Floats) -> Callable[[Floats], Floats]:
         """Factor the matrix over the unknowns and the border."""
         matrix = self._matrix
-        for lift in (1e-14, 1e-11, 1e-8):  # rounding can leave it slightly indefinite
+        potrf, trsv = (lapack.spotrf, blas.strsv) if self.is_rough else (lapack.dpotrf, blas.dtrsv)
+        # Rounding can leave it slightly indefinite.
+        for lift in (4e-6, 2e-5) if self.is_rough else (1e-14, 1e-11, 1e-8):
             self._fill(matrix, blocks)
             if len(self._wide):
                 self._wide_cones.add(matrix, diagonal, axes)
             matrix.flat[:: self._shared + 1] *= 1 + lift
             with blas_threads(_THREADS) if len(matrix) > _THREADS_FROM else nullcontext():
-                root, failed = lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+                root, failed = potrf(matrix.T, lower=True, clean=False, overwrite_a=True)
             if not failed:
-                substitute = partial(blas.dtrsv, root, lower=True)
-                return lambda v: substitute(substitute(v), trans=True)
+                substitute = partial(trsv, root, lower=True)
+                return lambda v: np.asarray(substitute(substitute(v), trans=True), dtype=float)
         raise np.linalg.LinAlgError
 
     def _fill(self, matrix: Floats, blocks: Floats) -> None:
@@ -153,10 +168,10 @@ class TapSpaceProgram:
             coupling = blocks[:, :weights, weights + column].T
             matrix[:size, size + column] = weight_map.unknowns(coupling)
         matrix[size:, size:] = blocks[:, weights:, weights:].sum(axis=0)
-        if self._hessian is not None:
+        if self._addend is not None:
             for first in range(0, size, _STRIP):
                 strip = slice(first, min(first + _STRIP, size)), slice(first, size)
-                matrix[strip] += self._hessian[strip]
+                matrix[strip] += self._addend[strip]
         rows, columns = self._curvature.coords
         matrix[rows, columns] += self._curvature.data
 

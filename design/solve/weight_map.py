@@ -1,11 +1,13 @@
 """The linear map T from a basis's unknowns to its weights at some frequencies."""
 
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from firbeam.core.aliases import Floats
+from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.dsp.fourier import phasors
 from firbeam.design.problem.basis import Basis, Family
 
 
@@ -16,14 +18,16 @@ class WeightMap:
         self.size, self.shape = basis.size, (basis.mixing.shape[1], len(hz))
         self._families = basis.families
         self._rows = {family: basis.responses(family, hz) for family in basis.families}
-        omega = 2 * np.pi * hz / basis.spec.sample_rate_hz
         length = max(family.length for family in basis.families)
         self._is_toeplitz = not basis.is_preconditioned and length >= 16
         if self._is_toeplitz:
-            lags = np.arange(2 * length - 1)
-            self._length = length
-            self._by_gap = _cosines_and_sines(np.outer(omega, lags - (length - 1)))
-            self._by_sum = _cosines_and_sines(np.outer(omega, lags - 2 * basis.spec.delay_samples))
+            self._length, cycles = length, hz / basis.spec.sample_rate_hz
+            turning = phasors(-cycles, length)
+            self._cosines, self._sines = turning.real.copy(), turning.imag.copy()
+            # The sum of two taps is counted from twice the delay, and their gap from zero.
+            self._to_sum = np.exp(
+                -2j * np.pi * cycles * (length - 1 - 2 * basis.spec.delay_samples)
+            )
 
     def weights(self, unknowns: Floats) -> Floats:
         """Tx."""
@@ -71,15 +75,15 @@ class WeightMap:
         first, second = np.nonzero(np.triu(pairs) if left is right else pairs)
         blocks = blocks[:, first, :, second].reshape(len(first) * len(blocks), -1)
 
-        def lags(turns: np.ndarray, sinusoids: Floats) -> Floats:
-            amplitudes = blocks @ np.column_stack([turns.real.ravel(), turns.imag.ravel()])
-            sums = amplitudes.reshape(len(first), -1) @ sinusoids
-            return sliding_window_view(sums, self._length, axis=1)
+        def amplitudes(turns: Complexes) -> Complexes:
+            parts = blocks @ np.column_stack([turns.real.ravel(), turns.imag.ravel()])
+            return np.asarray(parts.view(complex).reshape(len(first), -1))
 
         ours, theirs = np.conj(left.parts), np.conj(right.parts)
         scale = 1.0 if left.parity else 0.5  # an unknown with a parity is two taps of 1/√2
-        toeplitz = lags(scale * np.outer(ours.conj(), theirs), self._by_gap)[:, ::-1]
-        hankel = lags(scale * np.outer(ours, theirs), self._by_sum)
+        by_gap = amplitudes(scale * np.outer(ours.conj(), theirs))
+        by_sum = amplitudes(scale * np.outer(ours, theirs)) * self._to_sum
+        toeplitz, hankel = self._lags(by_gap, out.dtype)[:, ::-1], self._lags(by_sum, out.dtype)
         toeplitz, hankel = (each[:, : left.length, : right.length] for each in (toeplitz, hankel))
         start = 0
         for mode in range(left.modes):
@@ -92,7 +96,8 @@ class WeightMap:
         if right.has_middle_tap:
             out[..., -1] *= np.sqrt(0.5)
 
-
-def _cosines_and_sines(angles: Floats) -> Floats:
-    """Two rows for each frequency, which give Re(c exp(-j angle)) from c's two parts."""
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * len(angles), -1)
+    def _lags(self, amplitudes: Complexes, kind: np.dtype[Any]) -> Floats:
+        """Σ_f Re(c exp(-jωl)) for l from 1 - length to length - 1, as a window at each start."""
+        even, odd = amplitudes.real.copy() @ self._cosines, amplitudes.imag.copy() @ self._sines
+        sums = np.hstack([(even - odd)[:, :0:-1], even + odd], dtype=kind)
+        return sliding_window_view(sums, self._length, axis=1)

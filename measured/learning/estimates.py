@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from firbeam.core.aliases import Complexes, Floats
-from firbeam.core.dsp.covariance import at_unit_power, outer, rms_over_mics, whitener
+from firbeam.core.dsp.covariance import at_unit_power, outer, rms_over_mics
 from firbeam.core.dsp.windows import parzen, tukey
 
 _PRIOR = 0.02  # where the talker's share of the power is less than this, the delays alone decide
@@ -29,10 +29,11 @@ def talker_response(
     )
     gains = np.linalg.eigh(speech.real.mean(axis=0))[1][:, -1]  # finds an inverted mic too
     gains *= np.copysign(np.sqrt(len(gains)), gains.sum())
-    white = whitener(noise, _LOADING)
+    colouring = np.linalg.cholesky(at_unit_power(noise) + _LOADING * np.eye(len(gains)))
+    white = np.linalg.inv(colouring)
     whitened = white @ (speech + _PRIOR * np.outer(gains, gains)) @ white.conj().mT
     principal = np.linalg.eigh(whitened)[1][:, :, -1:]
-    response = np.linalg.solve(white, principal)[..., 0].astype(complex)
+    response = (colouring @ principal)[..., 0].astype(complex)
     response *= np.exp(-1j * np.angle(response @ gains))[:, None] / rms_over_mics(response)
     return np.asarray(response * delays)
 

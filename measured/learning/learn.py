@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import fft, ndimage
@@ -11,7 +12,7 @@ from firbeam.core.acoustics.learned import Learned
 from firbeam.core.aliases import Complexes, Flags, Floats
 from firbeam.core.analysis.self_check import BandGain, lost_bands, named_bands
 from firbeam.core.dsp.bands import band_sums, third_octaves_hz
-from firbeam.core.dsp.covariance import at_unit_power, mic_powers, outer, robust_mvdr
+from firbeam.core.dsp.covariance import at_unit_power, mic_powers, outer, robust_mvdr_along
 from firbeam.core.dsp.stft import FRAME_S
 from firbeam.core.dsp.windows import tukey
 from firbeam.core.errors import InputError, warn
@@ -27,6 +28,9 @@ _TALKER_PRICE_DB, _NOISE_PRICE_DB = 0.15, 0.02
 _CLEARLY_BEHIND_DB = 1.0  # in neighbouring thirds of an octave; chance does that in one
 _HISS, _CAUTION = 1e-3, 0.1  # white noise beside the diffuse; real mics need the second
 _MAX_NUMBERS = 2**22  # frequencies × mics²; about 1 GB for all folds
+_ALL_BUT_ONE = [[each for each in range(FOLDS) if each != fold] for fold in range(FOLDS)]
+
+_Axes: TypeAlias = tuple[Floats, Complexes]  # a covariance's eigenvalues and eigenvectors
 
 
 def learn(spec: Spec) -> tuple[Spec, HeldBack]:
@@ -40,8 +44,8 @@ def learn(spec: Spec) -> tuple[Spec, HeldBack]:
         )
     spec, heard = summed_up(spec, max(length, 16))
     estimator = _Estimator(spec, heard, np.zeros(len(heard.hz), bool))
-    spans = estimator.best_spans()
-    if (is_unhelpful := estimator.unhelpful_bands(*spans)).any():
+    talker_span, noise_span, gain = estimator.best_spans()
+    if (is_unhelpful := estimator.unhelpful_bands(gain)).any():
         model = spec.acoustics.far.name if spec.is_blind else "geometry"
         warn(
             f"Learning did not help at {named_bands(estimator.bands_hz.tolist(), is_unhelpful)}, "
@@ -49,7 +53,7 @@ def learn(spec: Spec) -> tuple[Spec, HeldBack]:
         )
         is_modelled = is_unhelpful @ band_sums(heard.hz, estimator.bands_hz) > 0
         estimator = replace(estimator, is_modelled=is_modelled)
-    learned = estimator.learned(range(FOLDS - 1), *spans)
+    learned = estimator.learned(range(FOLDS - 1), talker_span, noise_span)
     return spec.knowing(learned=learned), estimator.held_back(FOLDS - 1)
 
 
@@ -62,22 +66,28 @@ class _Estimator:
     is_modelled: Flags  # the frequencies at which the geometry stands in for what was heard
 
     def learned(self, folds: Sequence[int], talker_span: int, noise_span: int) -> Learned:
-        heard, talker, delays_s = self.heard, None, None
-        noise = heard.with_noise(heard.rest, folds)
-        if noise is not None:
-            noise = self._or_modelled(noise, self._cautious_noise)
-        if heard.talker and heard.direction is not None:
-            delays_s = self.spec.acoustics.talker.delays_s(heard.direction)[0]
-            speech = self._or_modelled(heard.talker.mean(folds), outer(self._modelled_look))
-            behind = self._cautious_noise if noise is None else noise
-            response = talker_response(heard.hz, speech, behind, delays_s, talker_span)
-            talker = talker_filters(heard.hz, response, delays_s, talker_span)
-        return Learned(
-            sample_rate_hz=self.spec.sample_rate_hz,
-            talker=talker,
-            talker_delays_us=None if delays_s is None else 1e6 * delays_s,
-            noise=None if noise is None else noise_correlations(noise, noise_span),
-        )
+        return self._talker(folds, talker_span).replace(noise=self._noise(folds, noise_span).noise)
+
+    def _talker(self, folds: Sequence[int], span: int) -> Learned:
+        heard, rate_hz = self.heard, self.spec.sample_rate_hz
+        if not heard.talker or heard.direction is None:
+            return Learned(sample_rate_hz=rate_hz)
+        delays_s = self.spec.acoustics.talker.delays_s(heard.direction)[0]
+        speech = self._or_modelled(heard.talker.mean(folds), outer(self._modelled_look))
+        noise = self._heard_noise(folds)
+        behind = self._cautious_noise if noise is None else noise
+        response = talker_response(heard.hz, speech, behind, delays_s, span)
+        talker = talker_filters(heard.hz, response, delays_s, span)
+        return Learned(sample_rate_hz=rate_hz, talker=talker, talker_delays_us=1e6 * delays_s)
+
+    def _noise(self, folds: Sequence[int], span: int) -> Learned:
+        noise = self._heard_noise(folds)
+        correlations = None if noise is None else noise_correlations(noise, span)
+        return Learned(sample_rate_hz=self.spec.sample_rate_hz, noise=correlations)
+
+    def _heard_noise(self, folds: Sequence[int]) -> Complexes | None:
+        noise = self.heard.with_noise(self.heard.rest, folds)
+        return None if noise is None else self._or_modelled(noise, self._cautious_noise)
 
     def held_back(self, fold: int) -> HeldBack:
         """The model stands in for a talker or a noise that was not recorded."""
@@ -98,12 +108,19 @@ class _Estimator:
         ).all(axis=0)
         return centres_hz[is_heard] if is_heard.any() else centres_hz
 
-    def best_spans(self) -> tuple[int, int]:
-        """The talker's and the noise's. Each doubling must pay its price on unseen audio."""
+    def best_spans(self) -> tuple[int, int, BandGain]:
+        """The talker's, the noise's, and their gain. Each doubling must pay on unseen audio."""
         longest = len(self.heard.hz) - 1
         shortest = max(2, min(_SHORTEST_SPAN_S * self.spec.sample_rate_hz, longest))
         spans = [longest >> n for n in range(12, -1, -1) if longest >> n >= shortest]
-        tried = cache(self._tried)
+        looks, noises = cache(self._looks), lru_cache(1)(self._noises)
+
+        @cache
+        def tried(talker_span: int, noise_span: int) -> BandGain:
+            """On each fold in turn, when it is learned from the others."""
+            check_time()
+            beams = map(self._quick_beam, looks(talker_span), noises(noise_span))
+            return self._mean_gain(list(beams))
 
         def best(gain: Callable[[int], BandGain], most: float, price_db: float) -> int:
             if len(allowed := [span for span in spans if span <= most]) < 2:
@@ -115,13 +132,13 @@ class _Estimator:
         most = self.spec.length * bool(self.heard.talker)
         talker = best(lambda span: tried(span, noise), most, _TALKER_PRICE_DB)
         most = 2 * self.spec.length * bool(self.heard.rest or self.heard.noise)
-        return talker, best(lambda span: tried(talker, span), most, _NOISE_PRICE_DB)
+        noise = best(lambda span: tried(talker, span), most, _NOISE_PRICE_DB)
+        return talker, noise, tried(talker, noise)
 
-    def unhelpful_bands(self, *spans: int) -> Flags:
+    def unhelpful_bands(self, learned: BandGain) -> Flags:
         """Where what is learned loses the talker, or gains clearly less than both rivals."""
-        look, learned = self._modelled_look, self._tried(*spans)
         geometric, summed = (
-            self._mean_gain([self._quick_beam(look, noise)] * FOLDS)
+            self._mean_gain([self._quick_beam(self._modelled_look, np.linalg.eigh(noise))] * FOLDS)
             for noise in (self._cautious_noise, self._modelled_noise(1e3))
         )
         behind_db = np.minimum(geometric.gain_db, summed.gain_db) - learned.gain_db
@@ -130,27 +147,35 @@ class _Estimator:
             (is_behind | lost_bands(learned, summed)) & ~lost_bands(geometric, summed)
         )
 
-    def _tried(self, *spans: int) -> BandGain:
-        """On each fold in turn, when it is learned from the others."""
-        check_time()
-        hz, beams = self.heard.hz, []
-        for fold in range(FOLDS):
-            found = self.learned(sorted({*range(FOLDS)} - {fold}), *spans)
-            look = self._modelled_look if found.talker is None else found.talker_response(hz)
-            noise = self._modelled_noise(0) if found.noise is None else found.noise_covariance(hz)
-            beams.append(self._quick_beam(look, noise))
-        return self._mean_gain(beams)
+    def _looks(self, span: int) -> list[Complexes]:
+        """The talker's response without each fold."""
+        found = (self._talker(others, span) for others in _ALL_BUT_ONE)
+        hz = self.heard.hz
+        return [self._modelled_look if x.talker is None else x.talker_response(hz) for x in found]
+
+    def _noises(self, span: int) -> list[_Axes]:
+        """The noise's covariance without each fold."""
+        found = (self._noise(others, span) for others in _ALL_BUT_ONE)
+        hz = self.heard.hz
+        return [
+            np.linalg.eigh(self._modelled_noise(0) if x.noise is None else x.noise_covariance(hz))
+            for x in found
+        ]
+
+    @cached_property
+    def _tests(self) -> list[HeldBack]:
+        return [self.held_back(fold) for fold in range(FOLDS)]
 
     def _mean_gain(self, beams: Sequence[Complexes]) -> BandGain:
         """Of one beam on each fold."""
-        gains = [self.held_back(fold).gain(beam) for fold, beam in enumerate(beams)]
+        gains = [test.gain(beam) for test, beam in zip(self._tests, beams, strict=True)]
         gain_db, level_db = np.mean([(each.gain_db, each.level_db) for each in gains], axis=0)
         return gains[0].replace(gain_db=gain_db.tolist(), level_db=level_db.tolist())
 
-    def _quick_beam(self, look: Complexes, noise: Complexes) -> Complexes:
+    def _quick_beam(self, look: Complexes, noise: _Axes) -> Complexes:
         """A quick stand-in for the design: MVDR, cut to the filter length."""
         floor_db = self.spec.beam.wng_floor_db(self.heard.hz)
-        taps = fft.irfft(robust_mvdr(look, noise, floor_db), axis=0)
+        taps = fft.irfft(robust_mvdr_along(look, *noise, floor_db), axis=0)
         window = np.zeros(len(taps))
         length = min(self.spec.length, len(taps))
         window[np.arange(length) - length // 2] = tukey(length, 0.25)

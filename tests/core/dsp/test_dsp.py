@@ -11,6 +11,7 @@ from firbeam.core.dsp.clipping import MOST_CLIPPED, clipped_share
 from firbeam.core.dsp.correlation import cross_correlation, peak_lag
 from firbeam.core.dsp.covariance import output_power, robust_mvdr, summed_outer, whitener
 from firbeam.core.dsp.direction import matched_filters, phase_fits, steered_powers
+from firbeam.core.dsp.fourier import Remembered
 from firbeam.core.dsp.stft import Analysis, Stft, Synthesis
 from firbeam.core.dsp.windows import sine
 from firbeam.core.spec import Spec
@@ -149,3 +150,14 @@ def test_clipping_is_found_at_any_level(audio):
 )
 def test_other_audio_is_not_called_clipped(audio):
     assert clipped_share(audio[:, None]) < MOST_CLIPPED
+
+
+def test_a_remembered_spectrum_is_made_once_for_each_grid_and_cannot_be_spoiled():
+    calls = []
+    spectrum = Remembered(lambda hz: calls.append(hz) or np.exp(1j * hz))
+    grids = [np.linspace(0, top, 1500) for top in (1, 2, 1, 2, 3, 4, 5, 1)]
+    for hz in grids:
+        np.testing.assert_array_equal(spectrum(hz), np.exp(1j * hz))
+    assert [hz[-1] for hz in calls] == [1, 2, 3, 4, 5, 1]
+    with pytest.raises(ValueError, match="read-only"):
+        spectrum(grids[0])[0] = 0

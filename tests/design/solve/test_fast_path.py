@@ -21,7 +21,7 @@ from firbeam.design.problem.constraints import NoiseGainCap, limits
 from firbeam.design.problem.least_noise import least_noise
 from firbeam.design.problem.objectives import LeastError, Quadratic
 from firbeam.design.problem.program import Solution
-from firbeam.design.solve import backends, exchange, interior_point, workload
+from firbeam.design.solve import backends, exchange, interior_point, normal_equations, workload
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.weight_map import WeightMap
 
@@ -78,6 +78,32 @@ def test_both_solvers_agree(seed, tmp_path):
         assert fast.objective_db == pytest.approx(general.objective_db, abs=AGREEMENT_DB)
 
 
+@pytest.mark.parametrize("seed", [slow(0), slow(1), 2, slow(3), slow(6)])
+def test_the_shortcuts_of_large_designs_lose_next_to_nothing(seed, tmp_path, monkeypatch):
+    spec = seeded_spec(seed, tmp_path)
+    general = solved(spec, is_fast=False)
+    monkeypatch.setattr(exchange, "SMALL_UNKNOWNS", 0)
+    monkeypatch.setattr(normal_equations, "_ROUGH_FROM", 0)
+    fast = solved(spec, is_fast=True)
+    assert (fast.is_met, fast.fallbacks) == (general.is_met, 0)
+    if fast.is_met:
+        assert fast.objective_db == pytest.approx(general.objective_db, abs=0.005)
+
+
+@pytest.mark.parametrize("fault", ["fails", "is far off"])
+def test_double_precision_takes_over_from_single(fault, designed, monkeypatch, caplog):
+    def spoiled(matrix, real=normal_equations.lapack.spotrf, **how):
+        root, _ = real(matrix, **how)
+        return 3 * root, fault == "fails"
+
+    expected = designed("speech").figures.directivity_db
+    monkeypatch.setattr(normal_equations, "_ROUGH_FROM", 0)
+    monkeypatch.setattr(normal_equations.lapack, "spotrf", spoiled)
+    with caplog.at_level("INFO"):
+        assert design(preset("speech")).figures.directivity_db == pytest.approx(expected, abs=0.002)
+    assert not caplog.records
+
+
 @dataclass(frozen=True, eq=False)
 class Smooth(NoiseGainCap):
     """Ties each frequency to the next, and so fits in no one frequency's block."""
@@ -126,7 +152,7 @@ def test_clarabel_takes_over_when_the_fast_path_stalls(designed, monkeypatch):
 
 
 def test_a_fast_path_that_wrongly_gives_up_is_overruled(monkeypatch, no_phase_search):
-    def hopeless(program, start):
+    def hopeless(program, *_):
         found = np.zeros(len(program.slope))
         found[program.places[basis.size]] = 50  # the slack, in dB
         return found, None
@@ -182,9 +208,9 @@ def test_the_warning_counts_the_lobes_of_a_wide_array():
 def test_the_chosen_length_is_solved_only_once(monkeypatch):
     sizes, solve = [], interior_point.solve
 
-    def counted(program, start):
+    def counted(program, *hints):
         sizes.append((len(program.slope), program.cones.rows))
-        return solve(program, start)
+        return solve(program, *hints)
 
     monkeypatch.setattr(interior_point, "solve", counted)
     chosen = design(Spec(**steered_tables(taps=None)))
