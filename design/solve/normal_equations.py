@@ -95,7 +95,9 @@ class TapSpaceProgram:
     def _allocate(self, *, is_rough: bool) -> None:
         self.is_rough, kind = is_rough, np.float32 if is_rough else np.float64
         self._matrix: NDArray[Any] = np.zeros((self._shared, self._shared), kind)
-        self._addend = None if self._hessian is None else self._hessian.astype(kind, copy=False)
+        self._addend: NDArray[Any] | None = None
+        if self._hessian is not None:
+            self._addend = self._hessian.astype(kind, copy=False)
 
     def curvature(self, y: Floats) -> Floats:
         result, size = np.zeros(len(y)), self._weight_map.size

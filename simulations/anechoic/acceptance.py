@@ -27,7 +27,9 @@ class Gains(NamedTuple):
     loss_db: tuple[float, ...]  # for each `[[passband]]`
 
     @classmethod
-    def measure(cls, grids: SpecGrids, beam: Callable[[SourceGrid], Complexes]) -> Self:
+    def measure(cls, grids: SpecGrids, beam: Callable[[SourceGrid], Complexes | Floats]) -> Self:
+        """`beam` gives the response on a grid, or just its extremes."""
+
         def gains(sources: SourceGrid) -> Floats:
             return np.abs(beam(sources))
 

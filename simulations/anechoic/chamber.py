@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from firbeam.core.acoustics.propagation import all_angles_deg, towards
-from firbeam.core.aliases import Complexes, Floats
+from firbeam.core.aliases import Complexes, Floats, Indices
 from firbeam.core.analysis import regions
 from firbeam.core.analysis.peaks import Grid
 from firbeam.core.analysis.regions import Region
@@ -46,6 +46,11 @@ class SourceGrid:
         directions = np.vstack([ring for grid in dense for ring in _rings(grid)])
         hz = below_nyquist(beamformer, dense[0].hz)
         return cls(hz, *all_angles_deg(directions), distance_m, is_talker)
+
+    def only(self, which: slice | Indices) -> Self:
+        """With some of its directions."""
+        angles_deg = self.azimuth_deg[which], self.elevation_deg[which]
+        return replace(self, azimuth_deg=angles_deg[0], elevation_deg=angles_deg[1])
 
     def range_m(self, beamformer: Beamformer) -> float:
         return self.distance_m or far_away_m(beamformer.array.positions_m)
@@ -173,9 +178,7 @@ def _impulses(
     beamformer: Beamformer, sources: SourceGrid, errors: MicErrors | None
 ) -> Iterator[tuple[Floats, float]]:
     for first in range(0, len(sources.azimuth_deg), _SOURCES_AT_ONCE):
-        some = slice(first, first + _SOURCES_AT_ONCE)
-        azimuth_deg, elevation_deg = sources.azimuth_deg[some], sources.elevation_deg[some]
-        part = replace(sources, azimuth_deg=azimuth_deg, elevation_deg=elevation_deg)
+        part = sources.only(slice(first, first + _SOURCES_AT_ONCE))
         if beamformer.acoustics.is_free_field:
             impulses, latency = anechoic_impulses(
                 beamformer.array.positions_m + (errors.shifts_m if errors else 0),

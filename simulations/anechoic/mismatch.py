@@ -18,7 +18,7 @@ from firbeam.core.spec import Spec
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.spec.tables import Tolerance
 from firbeam.core.workers import Progress, pool
-from firbeam.simulations.anechoic.acceptance import Acceptance, passes_talker
+from firbeam.simulations.anechoic.acceptance import Acceptance, Gains, passes_talker
 from firbeam.simulations.anechoic.production import Rig, UnitFigures
 from firbeam.simulations.mic_errors import MicErrors, check_seed
 
@@ -233,7 +233,8 @@ def simulate_mismatch(
     attenuation_db, loss_db = np.hsplit(figures[:, 3:], [len(spec.stopband)])
 
     perfect = MicErrors.none(beamformer.mics)
-    nominal = rig.figures(perfect)
+    dead = [replace(perfect, gains=1 - one) for one in np.eye(beamformer.mics, dtype=complex)]
+    nominal, *without_one = rig.figures([perfect, *dead])
     eased = limits.eased(SLACK_DB, nominal.gains, beamformer.figures)
     level_db = rig.passband_level_db(perfect)
     is_heard = passes_talker(spec, level_db, nominal.gains.ripple_db)
@@ -246,12 +247,13 @@ def simulate_mismatch(
 
     def rerun(trial: int) -> Rerun:
         errors = MicErrors.draw(beamformer.mics, tolerance, seed, trial)
-        return Rerun(trial, judge(rig.figures(errors)), judge(rig.figures_in_full(errors)))
+        zones_db = (tuple(each[trial].tolist()) for each in (attenuation_db, loss_db))
+        quick = UnitFigures(Gains(float(ripple_db[trial]), *zones_db), float(wng_db[trial]))
+        return Rerun(trial, judge(quick), judge(rig.figures_in_full(errors)))
 
     ideal = nominal.gains
     leaks_db, dips_db = ideal.attenuation_db - attenuation_db, loss_db - ideal.loss_db
     lost_db = np.column_stack([ripple_db - ideal.ripple_db, leaks_db, dips_db])
-    dead = [replace(perfect, gains=1 - one) for one in np.eye(beamformer.mics, dtype=complex)]
     ranking = np.argsort(lost_db.max(axis=1), kind="stable")
     return MismatchResult(
         beamformer=beamformer,
@@ -266,7 +268,7 @@ def simulate_mismatch(
         error_power_db=float(to_db(np.sqrt(error_power.mean()))),
         median=rerun(int(ranking[trials // 2])),
         worst=rerun(int(ranking[-1])),
-        dead_mics=tuple(judge(rig.figures(errors)) for errors in dead),
+        dead_mics=tuple(map(judge, without_one)),
         hz=rig.circle.hz,
         azimuth_deg=rig.circle.azimuth_deg,
         elevation_deg=rig.circle.elevation_deg,

@@ -16,6 +16,7 @@ from firbeam.simulations import (
     simulate_rooms,
     sweep_wng_floor,
 )
+from firbeam.simulations.anechoic import production
 from firbeam.simulations.mic_errors import MicErrors
 
 ROUGH = Tolerance(gain_db=1, phase_deg=5, position_m=0.002)
@@ -85,6 +86,21 @@ def test_full_simulation_confirms_the_median_and_worst_trials(delay_and_sum, bea
     assert abs(result.worst.full.attenuation_db - result.nominal.attenuation_db) > 0.3
     lowest_db, highest_db = result.envelope_db
     assert np.mean((lowest_db < result.pattern_db) & (result.pattern_db < highest_db)) > 0.8
+
+
+@pytest.mark.parametrize(("beam", "shift_m"), [({}, 0.002), slow({"distance_m": 0.3}, 0.03)], ids=str)
+def test_the_shortcuts_for_many_directions_agree_with_simulating_all(
+    delay_and_sum, beam, shift_m, monkeypatch
+):
+    beamformer = delay_and_sum(Array([0, 0.03, 0.08, 0.1]), **beam)
+    units = [MicErrors.draw(4, ROUGH.replace(position_m=shift_m), 0, trial) for trial in range(2)]
+    whole = production.Rig(beamformer)
+    expected = [np.hstack(whole.figures_in_full(unit).gains) for unit in units]
+    monkeypatch.setattr(production, "_MOST_SIMULATED", 32)
+    rig = production.Rig(beamformer)
+    assert len(rig.grids.stopbands[0].azimuth_deg) > 16
+    for found in rig.figures(units), map(rig.figures_in_full, units):
+        assert np.array([np.hstack(x.gains) for x in found]) == pytest.approx(np.array(expected), abs=0.02)
 
 
 def test_dead_mics_equal_designs_without_them(delay_and_sum):
