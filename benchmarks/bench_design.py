@@ -1,9 +1,9 @@
-"""The designer's CPU time and memory, beside the last release that used Clarabel alone.
+"""The designer's CPU time and memory, beside the last release.
 
     python benchmarks/bench_design.py [--long]
 
-Imports are not timed; the final check is. It fails if a limit is missed, or if the releases'
-designs differ. With FIRBEAM_TEST_DATA set, it also learns a beam from a real recording.
+Imports are not timed; the final check is. It fails if a limit is missed, if the releases' designs
+differ, if a case is over a tenth slower, or if 8 × 256 taps are not twice as fast.
 """
 
 import argparse
@@ -12,39 +12,41 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
 from isolated import cost, side_by_side
-from release import RELEASE, release_environment
+from release import LATEST, release_environment
 
 from firbeam.cli.terminal import print_table
 
 SPECS = Path(__file__).with_name("specs")
-PRESETS = (
-    *("paper-1", "paper-2", "paper-3", "paper-4", "speech", "circular", "tolerant", "large"),
-    *("paper-1-flat-delay", "paper-2-flat-delay"),
-)
+PRESETS = sorted(path.stem for path in Path(__file__).parents[1].glob("design/presets/*.toml"))
+TOLERANCE = {"gain_db": 0.1, "phase_deg": 0.5}
+CASES = {name: (name, {}) for name in (*PRESETS, "wideband")} | {
+    "wideband, 256 taps": ("wideband", {"taps": 256}),
+    "wideband, taps chosen": ("wideband", {"taps": None}),
+    "wideband, a tolerance": ("wideband", {"tolerance": TOLERANCE}),
+}
+LEAST_SPEED_UP = defaultdict(lambda: 1 / 1.1, {"wideband, 256 taps": 2})
 AGREEMENT_DB = 0.02
 
 
-def designed(name, taps=None):
+def designed(name, changes):
     from firbeam.design import Spec, design, preset
 
     spec = preset(name) if name in PRESETS else Spec.load(SPECS / f"{name}.toml")
-    spec = spec.replace(taps=taps) if taps else spec
+    spec = spec.replace(**changes)
     return lambda: _outcome(design(spec))
 
 
-def learned(talker, is_fast):
-    from firbeam.design import Spec, design
-    from firbeam.design.solve import exchange
+def mismatched(name):
+    from firbeam.design import design, preset
+    from firbeam.simulations import simulate_mismatch
 
-    spec = Spec.load(SPECS / "learned.toml").replace(recordings={"talker": talker})
-    if not is_fast:
-        solve = exchange._Rounds.solve
-        exchange._Rounds.solve = lambda *given, **how: solve(*given, **how | {"is_fast": False})
-    return lambda: _outcome(design(spec))
+    beam = design(preset(name))
+    return lambda: (simulate_mismatch(beam, workers=1).attenuation_db.mean(), "dB attenuation")
 
 
 def _outcome(beamformer):
@@ -92,36 +94,25 @@ def row(name, ours, theirs):
         name,
         f"{ours.seconds:.2f} s",
         f"{theirs.seconds:.2f} s",
-        f"{theirs.seconds / ours.seconds:.1f}",
+        f"{theirs.seconds / ours.seconds:.2f}",
         f"{ours.megabytes:.0f}, {theirs.megabytes:.0f}",
         f"{found:.4g}, {expected:.4g} {unit}",
     )
 
 
-def print_rows(rows, peer):
-    headings = "Spec", "Now", peer, "Times faster", "MB of each", "Result of each"
-    print_table(headings, rows, align="lrrrrl")
-
-
 def beside_the_release(is_long):
-    cases = {name: (name,) for name in (*PRESETS, "wideband")}
+    """The names of the cases that are too slow."""
+    jobs = {name: partial(cost, designed, *case) for name, case in CASES.items()}
     if is_long:
-        cases["wideband, 256 taps"] = "wideband", 256
-    with release_environment() as release:
-        rows = []
-        for name, case in cases.items():
-            ours = partial(cost, designed, *case)
-            rows.append(row(name, *side_by_side(ours, partial(ours, environment=release))))
-    print_rows(rows, RELEASE)
-
-
-def beside_clarabel(talker):
-    costs = side_by_side(*(partial(cost, learned, talker, is_fast) for is_fast in (True, False)))
-    print_rows([row("learned", *costs)], "Clarabel")
-    with tempfile.TemporaryDirectory() as folder:
-        options = "--talker", talker, "-o", Path(folder, "beam.json")
-        seconds = command_seconds("design", SPECS / "learned.toml", *options)
-    print(f"The whole command, with its imports and self-check, takes {seconds:.1f} s by the clock")
+        jobs["simulate mismatch, ceiling"] = partial(cost, mismatched, "ceiling")
+    with release_environment(LATEST) as release:
+        costs = {
+            name: side_by_side(job, partial(job, environment=release), 10 if is_long else 3)
+            for name, job in jobs.items()
+        }
+    headings = "Spec", "Now", LATEST, "Times faster", "MB of each", "Result of each"
+    print_table(headings, [row(name, *each) for name, each in costs.items()], align="lrrrrl")
+    return [name for name, (a, b) in costs.items() if b.seconds < LEAST_SPEED_UP[name] * a.seconds]
 
 
 def beside_one_thread():
@@ -156,12 +147,11 @@ def command_seconds(*arguments, runs=5, **variables):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--long", action="store_true", help="add 256 and 400 taps; takes minutes more"
+        "--long", action="store_true", help="add runs, threads and a simulation; takes minutes more"
     )
-    beside_the_release(is_long := parser.parse_args().long)
+    too_slow = beside_the_release(is_long := parser.parse_args().long)
     if is_long:
         beside_one_thread()
-    if data := os.environ.get("FIRBEAM_TEST_DATA"):
-        beside_clarabel(str(Path(data, "cmu-line7", "an101.wav").absolute()))
     print(f"Example 1 typed literally, on a coarser grid, takes {cost(literal).seconds:.1f} s")
     print(f"firbeam --help takes {command_seconds('--help'):.2f} s by the clock")
+    sys.exit(f"Too slow: {', '.join(too_slow)}" if too_slow else 0)

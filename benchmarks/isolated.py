@@ -7,8 +7,10 @@ import firbeam themselves: a child's peak memory starts from its parent's.
 import importlib
 import inspect
 import json
+import math
 import os
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -23,12 +25,19 @@ class Cost(NamedTuple):
     result: Any
 
 
-def cost(job, *arguments, environment=os.environ):
+def cost(job, *arguments, environment=os.environ, most_s=0):
+    """A job that is stopped after `most_s` of CPU costs that much, and has no result."""
     command = [sys.executable, __file__, Path(inspect.getfile(job)).stem, job.__name__]
-    output = subprocess.check_output(
-        [*command, json.dumps(arguments)], env=environment | {"OPENBLAS_NUM_THREADS": "1"}
+    run = subprocess.run(
+        [*command, json.dumps(arguments), str(most_s)],
+        env=environment | {"OPENBLAS_NUM_THREADS": "1"},
+        stdout=subprocess.PIPE,
+        check=False,
     )
-    return Cost(*json.loads(output.splitlines()[-1]))
+    if run.returncode == -signal.SIGPROF:
+        return Cost(most_s, math.nan, None)
+    run.check_returncode()
+    return Cost(*json.loads(run.stdout.splitlines()[-1]))
 
 
 def side_by_side(ours, theirs, patience_s=3):
@@ -40,9 +49,10 @@ def side_by_side(ours, theirs, patience_s=3):
 
 
 if __name__ == "__main__":
-    module, name, given = sys.argv[1:]
+    module, name, given, most_s = sys.argv[1:]
     warnings.simplefilter("ignore")
     work = getattr(importlib.import_module(module), name)(*json.loads(given))
+    signal.setitimer(signal.ITIMER_PROF, float(most_s))  # its signal ends the process
     start = time.process_time()
     result = work()
     seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

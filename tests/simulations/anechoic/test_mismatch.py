@@ -88,7 +88,9 @@ def test_full_simulation_confirms_the_median_and_worst_trials(delay_and_sum, bea
     assert np.mean((lowest_db < result.pattern_db) & (result.pattern_db < highest_db)) > 0.8
 
 
-@pytest.mark.parametrize(("beam", "shift_m"), [({}, 0.002), slow({"distance_m": 0.3}, 0.03)], ids=str)
+@pytest.mark.parametrize(
+    ("beam", "shift_m"), [({}, 0.002), slow({"distance_m": 0.3}, 0.03)], ids=str
+)
 def test_the_shortcuts_for_many_directions_agree_with_simulating_all(
     delay_and_sum, beam, shift_m, monkeypatch
 ):
@@ -100,7 +102,9 @@ def test_the_shortcuts_for_many_directions_agree_with_simulating_all(
     rig = production.Rig(beamformer)
     assert len(rig.grids.stopbands[0].azimuth_deg) > 16
     for found in rig.figures(units), map(rig.figures_in_full, units):
-        assert np.array([np.hstack(x.gains) for x in found]) == pytest.approx(np.array(expected), abs=0.02)
+        assert np.array([np.hstack(x.gains) for x in found]) == pytest.approx(
+            np.array(expected), abs=0.02
+        )
 
 
 def test_dead_mics_equal_designs_without_them(delay_and_sum):
