@@ -9,14 +9,13 @@ fails unless all finish, the slowest takes at most 3 times the median, and the m
 import os
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 from statistics import median
 
-from isolated import cost
+from isolated import forking
 from release import LATEST, release_environment
 
-MOST_S = 30  # for any one take
+MOST_S = 10  # for any one take, which leaves the medians as they are
 LINE = {"mics": 7, "spacing_m": 0.04}
 SQUARE = [[0.02285 * x, 0.02285 * y, 0] for x, y in ((1, 1), (-1, 1), (-1, -1), (1, -1))]
 REAL = {
@@ -93,11 +92,11 @@ def described(run):
 
 def compare(takes, release):
     print(f"{'Take':34} Now, and then {LATEST}")
-    for name, *case in takes:
-        job = partial(cost, learned, *case, most_s=MOST_S)
-        ours, theirs = job(), job(environment=release)
-        print(f"{name:34} {described(ours):20} {described(theirs)}", flush=True)
-        yield ours, theirs
+    with forking(learned, MOST_S) as now, forking(learned, MOST_S, release) as before:
+        for name, *case in takes:
+            ours, theirs = now(*case), before(*case)
+            print(f"{name:34} {described(ours):20} {described(theirs)}", flush=True)
+            yield ours, theirs
 
 
 def summary(name, runs):
@@ -118,4 +117,4 @@ if __name__ == "__main__":
         ours, theirs = zip(*compare(takes, release), strict=True)
     (usual_s, longest_s), (before_s, _) = summary("Now", ours), summary(LATEST, theirs)
     print(f"The median is {before_s / usual_s:.2f} times as fast")
-    sys.exit(longest_s > min(3 * usual_s, MOST_S - 1) or before_s < 2 * usual_s)
+    sys.exit(longest_s >= min(3 * usual_s, MOST_S) or before_s < 2 * usual_s)

@@ -88,7 +88,7 @@ def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Bea
             raise
         warn_of_stop(stop, is_draft=not attempt)
     beamformer, held_back = attempt.checked() if attempt else in_hand[0], prepared.held_back
-    return self_checked(beamformer, held_back, design_to_the_end) if held_back else beamformer
+    return self_checked(beamformer, held_back, _rival) if held_back else beamformer
 
 
 def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
@@ -100,6 +100,16 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
         attempt = _Attempt(prepare(spec).spec, search=search)
         for _ in attempt.rounds():
             pass
+        return attempt.checked()
+
+
+def _rival(spec: Spec) -> Beamformer:
+    """As `design_to_the_end`, but one that settles for the least noise skips the final check."""
+    with one_blas_thread():
+        attempt = _Attempt(prepare(spec).spec)
+        for found in attempt.rounds():
+            if spec.minimize == "noise" and found.is_optimal and found.meets_limits:
+                return found.solution.beamformer
         return attempt.checked()
 
 

@@ -36,7 +36,7 @@ def self_checked(
         delay_and_sum=gain(delay_and_sum(plain)),
         unlearned=gain(geometric) if geometric else None,
     )
-    if geometric and (shortfall := _shortfall(check)):
+    if geometric and (shortfall := _shortfall(check)) and not geometric.figures.missed:
         warn(
             f"Learning did not help: on the audio that was held back, the learned beam "
             f"{shortfall}. So this is the design without recordings. To try again, {_RECORD_AGAIN}"
