@@ -9,6 +9,7 @@ fails unless all finish, the slowest takes at most 3 times the median, and the m
 import os
 import sys
 import tempfile
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
@@ -113,8 +114,8 @@ if __name__ == "__main__":
     data, count = os.environ.get("FIRBEAM_TEST_DATA"), int((sys.argv[1:] or [50])[0])
     with release_environment(LATEST) as release, tempfile.TemporaryDirectory() as folder:
         takes = list(real_takes(Path(data).absolute())) if data else []
-        takes += [synthetic_take(seed, Path(folder)) for seed in range(count)]
-        ours, theirs = zip(*compare(takes, release), strict=True)
+        made = (synthetic_take(seed, Path(folder)) for seed in range(count))
+        ours, theirs = zip(*compare(chain(takes, made), release), strict=True)
     (usual_s, longest_s), (before_s, _) = summary("Now", ours), summary(LATEST, theirs)
     print(f"The median is {before_s / usual_s:.2f} times as fast")
     sys.exit(longest_s >= min(3 * usual_s, MOST_S) or before_s < 2 * usual_s)

@@ -27,9 +27,12 @@ def seed_frequencies(spec: Spec, constraints: Iterable[Constraint]) -> Floats:
     duration_s = spec.length / spec.sample_rate_hz + spec.acoustics.duration_s
     # Filters that are free outside a band swing most near its edges.
     extra, crowding = (2, 0.0) if is_bounded_everywhere(spec) else (8, 0.7)
+    # A learned talker leaves kinks. With one direction to a frequency, more seeds are cheap.
+    is_dense = spec.learned and not (spec.zones or spec.beam.passband_deg or spec.tolerance)
+    per_hz = duration_s * _SEEDS_PER_RIPPLE * (2 if is_dense else 1)
     pieces = []
     for low, high in pairwise(edges):
-        even = np.linspace(0, 1, int(_SEEDS_PER_RIPPLE * duration_s * (high - low)) + extra)
+        even = np.linspace(0, 1, int(per_hz * (high - low)) + extra)
         pieces.append(crowded_at_edges(even, (low, high), crowding))
     return np.unique(np.concatenate([edges, *pieces]).round(9))
 
