@@ -137,11 +137,12 @@ def _nodes(
     wavenumbers: NDArray[np.float32], shift_m: float
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Chebyshev's, enough for such a shift, and their shares at each wavenumber."""
-    middle, half = (wavenumbers.max() + wavenumbers.min()) / 2, max(np.ptp(wavenumbers) / 2, 1e-3)
-    count, error = 1, float(half * shift_m)
+    low, high = float(wavenumbers.min()), float(wavenumbers.max())
+    middle, half = (low + high) / 2, max((high - low) / 2, 1e-3)
+    count, error = 1, half * shift_m
     while error > _NODE_ERROR:
         count += 1
-        error *= float(half * shift_m) / (2 * count)
+        error *= half * shift_m / (2 * count)
         if count >= len(wavenumbers):
             return wavenumbers, np.eye(len(wavenumbers), dtype=np.float32)
     nodes = chebyshev.chebpts1(count)
