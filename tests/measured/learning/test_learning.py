@@ -118,7 +118,7 @@ def test_a_damaged_model_is_refused(beam, tmp_path):
     for key, change in (("talker", {"float32": "AAAA"}), ("noise", {"shape": [10**9, 5, 5]})):
         broken = stored | {"learned": stored["learned"] | {key: stored["learned"][key] | change}}
         (tmp_path / "broken.json").write_text(json.dumps(broken))
-        with pytest.raises(InputError, match=f"learned.{key}: is damaged"):
+        with pytest.raises(InputError, match=f"learned.{key}: is (damaged|over the limit)"):
             Beamformer.load(tmp_path / "broken.json")
 
 
