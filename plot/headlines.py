@@ -22,7 +22,7 @@ def verdict(beamformer: Beamformer) -> str:
     if missed:
         return f"Misses {len(missed)} of its limits."
     if spec.tolerance:
-        return "Meets every limit, for any mics within its tolerance."
+        return "Meets every limit; those marked guaranteed, for any mics within its tolerance."
     is_ideal = spec.acoustics.is_free_field and not spec.acoustics.is_learned
     return f"Meets every limit, with {'ideal mics' if is_ideal else 'the mics as modelled'}."
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from firbeam.core.beamformer import Beamformer, spec_of, summary
 from firbeam.core.cuts import Cut
 from firbeam.core.mic_array import principal_axes
+from firbeam.core.spec import Spec
 from firbeam.plot import by_frequency, headlines
 from firbeam.plot.drawing import PANEL_IN, new_figure
 from firbeam.plot.geometry import draw_measured_directions, mics
@@ -85,8 +86,7 @@ def design_panels(beamformer: Beamformer, rival: Beamformer) -> list[Panel]:
     if not spec.is_blind:
         panels.append(Panel(partial(by_frequency.stopbands, beamformer), by_limits))
     panels.append(Panel(partial(beside_rival, by_frequency.wng)))
-    is_about_delay = spec.minimize == "group-delay"
-    panels.append(Panel(partial(by_frequency.group_delay, beamformer), is_about_delay))
+    panels.append(Panel(partial(by_frequency.group_delay, beamformer), _is_about_delay(spec)))
     return sorted(panels, key=lambda panel: not panel.leads)
 
 
@@ -98,7 +98,8 @@ def _pattern_panels(beamformer: Beamformer, by_limits: bool) -> Iterator[Panel]:
     for cut in cuts:
         draw = partial(draw_beampattern, talker, cut, is_smoothed=not by_limits)
         yield Panel(draw, cut is level)
-        yield Panel(partial(draw_polars, talker, cut), cut is level and by_limits and not others)
+        has_room = by_limits and not others and not _is_about_delay(spec)
+        yield Panel(partial(draw_polars, talker, cut), cut is level and has_room)
     if upright in cuts:
         yield Panel(partial(draw_sphere, talker), leads=False)
     where = partial(draw_measured_directions, spec) if spec.measured else partial(mics, beamformer)
@@ -108,6 +109,10 @@ def _pattern_panels(beamformer: Beamformer, by_limits: bool) -> Iterator[Panel]:
         draws = [partial(draw_beampattern, view, cut) for cut in crossed]
         for draw in draws or [partial(draw_sphere, view)]:
             yield Panel(draw, by_limits and view is others[0] and draw not in draws[1:])
+
+
+def _is_about_delay(spec: Spec) -> bool:
+    return spec.minimize == "group-delay"
 
 
 def _has_height(beamformer: Beamformer) -> bool:

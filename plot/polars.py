@@ -1,10 +1,12 @@
 """Polar patterns: several frequencies on one plot, or a small plot for each."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
 from numpy.typing import ArrayLike
 
 from firbeam.core.aliases import Floats
@@ -66,7 +68,7 @@ def polar(
 def draw_polars(view: View, cut: Cut, ax: Axes) -> None:
     hz = spread_hz(view)
     angles, gains_db = _along(view, cut, hz)
-    title = view.title(f"Polar patterns by {cut.name}")
+    title = view.title(f"Polar patterns {'off the axis' if cut.is_sideways else f'by {cut.name}'}")
     for small, gain_db in zip(small_polars(ax, title, hz), gains_db, strict=True):
         small.plot(angles, gain_db, linewidth=1.2)
         small.fill_between(angles, DEPTH_DB, gain_db, alpha=0.25, linewidth=0)
@@ -94,7 +96,8 @@ def small_polars(ax: Axes, title: str, hz: Sequence[float] | Floats) -> Iterator
         yield small
         small.set_yticklabels([])
         if number + 2 < len(hz):  # its lowest label would meet the highest of the plot below
-            small.get_xticklabels()[-1].set_visible(False)
+            turned = small.get_xticks() + cast(PolarAxes, small).get_theta_offset()
+            small.get_xticklabels()[np.sin(turned).argmin()].set_visible(False)
 
 
 def _along(view: View, cut: Cut, hz: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ for frame.mics[0] in spectra:
 """
 
 import copy
+import os
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -26,7 +27,9 @@ from firbeam.runtime.native.structs import (
 )
 from firbeam.runtime.stages.frame import Frame, frame_stft
 
-needs_c = pytest.mark.skipif(not library(), reason="the C library is not built")
+needs_c = pytest.mark.skipif(
+    not (library() or os.environ.get("CI")), reason="the C library is not built"
+)
 
 
 def error_db(actual, expected):
