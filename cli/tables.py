@@ -51,7 +51,8 @@ def print_bank(beams: Sequence[Beamformer], bank: BankFigures) -> None:
         print_text(f"\n{tables.describe_worst(bank)}")
     if any(each.mean_loss_db > _DULL_DB for each in bank.crossovers):
         print_text(
-            "A talker between two beams will sound dull. Use more beams, or widen them with a "
+            "With --follow, a talker between two beams will sound dull. If anyone may be there, "
+            "use more beams, or widen them with a "
             "[[passband]] whose within_deg is half their spacing."
         )
 

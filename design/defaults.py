@@ -1,5 +1,6 @@
-"""Limits that the user did not state give way, where holding them would mean a long search."""
+"""Limits that the user did not state give way, where they cannot hold or take a long search."""
 
+import math
 from collections.abc import Iterator
 
 from firbeam.core.errors import warn
@@ -10,6 +11,19 @@ from firbeam.design.phase_search import is_quick_to_search
 # Ripple goes first, since it costs no robustness.
 _STEPS = {"max_ripple_db": 2.0}, {"max_ripple_db": 3.0, "min_wng_db": -2.0, "max_gain_db": 5.0}
 _MOST_SLACK_DB = 2.5  # no step makes up for more
+
+
+def with_room_for_tolerance(spec: Spec) -> Spec:
+    """All mics may be loud together, or quiet, so ± a gain error is twice that of ripple."""
+    taken_db = 2 * spec.tolerance.gain_db if spec.tolerance else 0
+    if spec.beam.max_ripple_db or taken_db <= (default_db := spec.max_ripple_db or math.inf):
+        return spec
+    ripple_db = round(min(taken_db + default_db, 60), 6)
+    warn(
+        f"The tolerance alone gives {taken_db:g} dB of ripple, which is over the default limit, so "
+        f"this design has max_ripple_db = {ripple_db:g}."
+    )
+    return with_beam(spec, max_ripple_db=ripple_db)
 
 
 def loosened(spec: Spec, slack_db: float) -> Iterator[Spec]:

@@ -17,6 +17,7 @@ from firbeam.core.spec import Spec
 from firbeam.core.spec.review import reviewed
 from firbeam.core.spec.spec import with_beam
 from firbeam.core.threads import one_blas_thread
+from firbeam.design.defaults import with_room_for_tolerance
 from firbeam.design.lengths import taps_to_learn
 from firbeam.design.solve.workload import check_size
 from firbeam.measured.learning.held_back import HeldBack
@@ -65,6 +66,8 @@ def prepare(spec: Spec, *, to_design: bool = True) -> Prepared:
         _ = spec.beam.look_azimuth_deg  # refuses a spec that has none
     held_back = None
     spec = _at_recorded_rate(reviewed(spec))
+    if to_design:
+        spec = with_room_for_tolerance(spec)
     if spec.is_blind and spec.recordings and not spec.array:
         spec = spec.replace(array=Array.unplaced(recorded_mics(spec.recordings)))
     with one_blas_thread():

@@ -188,8 +188,8 @@ def _describe_wng_cost(spec: Spec, floor_db: float) -> str:
     depth_db = max((table.floor_db for table in spec.stopband), default=0) or 15
     error = float(from_db(floor_db - depth_db))
     return (
-        f". The hiss can then be {-floor_db:g} dB above one mic's, and the mics must match to "
-        f"about {to_db(1 + error):.2g} dB and {np.degrees(error):.2g}°"
+        f". The hiss can then be {-floor_db:g} dB above one mic's, and the mics must match far "
+        f"better than {to_db(1 + error):.2g} dB and {np.degrees(error):.2g}°"
     )
 
 

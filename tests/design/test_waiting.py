@@ -12,6 +12,7 @@ from takes import UNEVEN_M, arrival
 from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecError, time_limit
 from firbeam.core.acoustics.learned import Learned
 from firbeam.design import Spec, design, design_bank, designer, phase_search, preset
+from firbeam.design.preparation import prepare
 from firbeam.design.solve import backends, clarabel_solver
 
 
@@ -144,3 +145,17 @@ def test_a_stated_limit_never_gives_way_and_a_large_miss_skips_clarabel(no_slow_
     spec = echoing(64, 0.65, max_ripple_db=1, min_wng_db=0, max_gain_db=3)
     with warnings.catch_warnings(action="error"), pytest.raises(UnmetSpecError, match="no design"):
         design(spec)
+
+
+def test_the_default_ripple_makes_room_for_a_tolerance_and_a_stated_one_does_not():
+    spec = Spec(
+        sample_rate_hz=8000,
+        taps=12,
+        array={"mics": 3, "spacing_m": 0.04},
+        beam={"look_deg": 70},
+        tolerance={"gain_db": 1, "phase_deg": 3},
+    )
+    with pytest.warns(FirbeamWarning, match="max_ripple_db = 3"):
+        assert 2 <= design(spec).figures.guaranteed_ripple_db <= 3.005
+    stated = spec.replace(beam=spec.beam.replace(max_ripple_db=1))
+    assert prepare(stated).spec.max_ripple_db == 1
