@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,8 +65,7 @@ class Array:
     <Array: 2 mics, 0.05 m across>
     """
 
-    _positions_m: Floats | None
-    mics: int
+    positions_m: Floats
     stream: Stream | None
 
     def __init__(
@@ -90,14 +89,14 @@ class Array:
             )
         positions = np.pad(positions, ((0, 0), (0, 3 - positions.shape[1])))
         positions.flags.writeable = False
-        vars(self).update(_positions_m=positions, mics=len(positions), stream=stream)
+        vars(self).update(positions_m=positions, _mics=len(positions), stream=stream)
 
     @classmethod
     def unplaced(cls, mics: int) -> Self:
         """Mics that are known only by their measured responses, or by a recording."""
         _check_count(mics)
         array = object.__new__(cls)
-        vars(array).update(_positions_m=None, mics=mics, stream=None)
+        vars(array).update(_mics=mics, stream=None)
         return array
 
     @classmethod
@@ -224,13 +223,19 @@ class Array:
 
     @property
     def is_placed(self) -> bool:
-        return self._positions_m is not None
+        return "positions_m" in vars(self)
 
     @property
-    def positions_m(self) -> Floats:
-        if self._positions_m is None:
-            raise needs_positions("This")
-        return self._positions_m
+    def mics(self) -> int:
+        return int(vars(self)["_mics"])
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> None:
+            """Reached for the positions only if the mics are unplaced."""
+            if name == "positions_m":
+                raise needs_positions("This")
+            raise AttributeError(f"'Array' object has no attribute '{name}'")
 
     @property
     def radius_m(self) -> float:

@@ -153,8 +153,9 @@ def _split(rows: list[Row]) -> tuple[list[str], list[str], list[Row]]:
     if any(sum(bool(_DATA.fullmatch(cell)) for cell in row.cells) > 1 for row in rows[:index]):
         raise InputError(f"{rows[index].place} is a header below data. Move it up.")
     headings, below = list(rows[index].cells), rows[index + 1 :]
-    if below and any(map(unit_named, below[0].cells)) and not _holds_data(below[0].cells, ","):
-        units = dict(enumerate(cell.strip("-") for cell in below.pop(0).cells))
+    second = [cell.strip("-") for cell in below[0].cells] if below else []
+    if (any(map(unit_named, second)) or not any(second)) and not _holds_data(second, ","):
+        units, below = dict(enumerate(second)), below[1:]
         for column, stated in axes_of(headings).values():
             if (unit := units.get(column)) and stated and unit_named(unit) != stated:
                 raise InputError("the header and the row below it differ. State one unit.")

@@ -95,6 +95,7 @@ def load(tmp_path):
         "[" + rows('{{"z": {z}, "id": {n}, "X": {x}, "y": {y}}}', between=",") + "]",
         '{"mics": [' + rows('{{"id": {n}, "pos_cm": [{x}, {y}, {z}]}}', 100, ",") + "]}",
         'mic,"x\n(mm)","y\n(mm)","z\n(mm)"\n' + rows('"mic\nno. {n}",{x},{y},{z}', 1000),
+        "| x | y | z |\n|---|---|---|\n" + rows("| {x} | {y} | {z} |"),
         "Rev 2, 2024-05-01\n" + rows("{x} {y} {z}"),
         "# original drawing in cm\n# unit: m\n" + rows(),
         "# original drawing in cm\nx (mm),y (mm),z (mm)\n" + MM,
