@@ -11,14 +11,14 @@ C_WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wdouble-promotion -Wshadow 
 	-Wstrict-prototypes -Wmissing-prototypes -Werror
 EACH_C_FILE = @printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P 2 -I {}
 
-.PHONY: demo test slow bytecode native examples lint lint-c portable interop lowest benchmarks
+.PHONY: demo test slow bytecode native examples lint lint-c portable interop releases lowest benchmarks
 
 demo: $(VENV)/.installed native
 	$(BIN)/firbeam demo
 
 test: $(VENV)/.installed-test bytecode
 	@sh tests/system-packages.sh libportaudio2 jackd2
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not (slow or examples or interop or portable)'
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not (slow or examples or interop or portable or releases)'
 
 slow: $(VENV)/.installed-test bytecode
 	@sh tests/system-packages.sh libportaudio2 jackd2
@@ -40,6 +40,9 @@ interop: $(VENV)/.installed-test $(VENV)/.installed-interop $(OTHER_FFMPEGS)
 	@sh tests/system-packages.sh brutefir ffmpeg gcc libc6-dev pipewire pipewire-bin wireplumber \
 		gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-user
 	$(BIN)/pytest -m interop
+
+releases: $(VENV)/.installed-test bytecode
+	$(BIN)/pytest -n 2 -m releases tests/releases
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
