@@ -227,24 +227,24 @@ def try_case(name):
         else:
             trials(name, old, report)
         run(case.new)
-    if ended[0] > 1:
+    if ended[0]:
         print(ended[1], flush=True)
     return ended[0] == 0
 
 
 def main(names):
-    with tempfile.TemporaryDirectory() as folder:
-        if not hasattr(ctypes.CDLL(None), "arm"):
-            source, library = Path(__file__).with_name("c") / "faults.c", f"{folder}/faults.so"
+    if not hasattr(ctypes.CDLL(None), "arm"):  # start again, with the faults preloaded
+        with tempfile.TemporaryDirectory() as folder:
+            here, library = Path(__file__).resolve(), f"{folder}/faults.so"
+            source = here.with_name("c") / "faults.c"
             subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
-            again = [sys.executable, __file__, *names]
-            return subprocess.call(again, env=os.environ | {"LD_PRELOAD": library})
-        import warm_imports  # noqa: F401
+            preloaded = os.environ | {"LD_PRELOAD": library}
+            return subprocess.call([sys.executable, here, *names], cwd=folder, env=preloaded)
+    import warm_imports  # noqa: F401
 
-        os.chdir(folder)
-        warnings.simplefilter("ignore")
-        make_inputs()
-        return sum(not try_case(name) for name in names)
+    warnings.simplefilter("ignore")
+    make_inputs()
+    return sum(not try_case(name) for name in names)
 
 
 if __name__ == "__main__":
