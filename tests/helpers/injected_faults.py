@@ -108,6 +108,7 @@ def run(command):
     if " - " in command:
         recorder = subprocess.Popen(["cat", "mix.wav"], stdout=subprocess.PIPE)
         os.dup2(recorder.stdout.fileno(), 0)
+    sys.stdout, sys.stderr = (os.fdopen(number, "w", 1) for number in (1, 2))  # now a pipe
     sys.argv, status = ["firbeam", *command.split()], 0
     try:
         main()
