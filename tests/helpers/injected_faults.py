@@ -31,14 +31,18 @@ class Case(NamedTuple):
     new: str
     old: str = ""
     promise: str = "together"  # or "each" file by itself, or a "take" that may be cut short
-    is_slow: bool = False  # so do the work once, and fork as it starts to write
+
+    @property
+    def writes_last(self):
+        """Then the work is done once, and each trial is forked as it starts to write."""
+        return not self.new.startswith(("process", "live", "enhance"))
 
 
 CASES = {
     "design": Case("design --array respeaker-4mic --look-deg 9 --baseline delay-and-sum -o out/a"),
-    "bank": Case(f"{STEER} delay-and-sum -o out", is_slow=True),
-    "report": Case("report four.json -o out/report.html", is_slow=True),
-    "report-bank": Case("report bank -o out/report.png", is_slow=True),
+    "bank": Case(f"{STEER} delay-and-sum -o out"),
+    "report": Case("report four.json -o out/report.html"),
+    "report-bank": Case("report bank -o out/report.png"),
     "process": Case(f"process bank mix.wav -o out/beam.wav {FOLLOW}"),
     "process-flac": Case("process four.json mix.wav -o out/beam.flac"),
     "pipe": Case("process bank - -o out/beam.wav --follow --track out/track.csv", promise="take"),
@@ -53,16 +57,12 @@ CASES = {
     "c-chain": Case(
         "export four.json --to c-chain -o out", "export four.json --to c-chain --agc -o out"
     ),
-    "ladspa": Case(
-        "export four.json --to ladspa -o out", "export five.json --to ladspa -o out", is_slow=True
-    ),
-    "far-field": Case("simulate far-field four.json -o out/a.png", is_slow=True),
-    "mismatch": Case(
-        "simulate mismatch four.json --trials 20 --workers 1 -o out/a.png", is_slow=True
-    ),
-    "room": Case("simulate room four.json --rt60 0.2 --workers 1 -o out", is_slow=True),
-    "paper": Case("paper --example 1 -o out", is_slow=True),
-    "demo": Case("demo -o out", is_slow=True),
+    "ladspa": Case("export four.json --to ladspa -o out", "export five.json --to ladspa -o out"),
+    "far-field": Case("simulate far-field four.json -o out/a.png"),
+    "mismatch": Case("simulate mismatch four.json --trials 20 --workers 1 -o out/a.png"),
+    "room": Case("simulate room four.json --rt60 0.2 --workers 1 -o out"),
+    "paper": Case("paper --example 1 -o out"),
+    "demo": Case("demo -o out"),
 }
 
 
@@ -223,7 +223,7 @@ def try_case(name):
             trials(name, old, report)
 
     if not (ended := forked()):
-        if case.is_slow:
+        if case.writes_last:
             sys.addaudithook(at_first_write)
         else:
             trials(name, old, report)
