@@ -32,7 +32,7 @@ def demo(
     with spinner("Demo") as show:
         from firbeam.cli.tables import print_room
         from firbeam.core.audio.files import write_audio
-        from firbeam.core.files.output import check_folder, together, write_text
+        from firbeam.core.files.output import check_folder, make_folder, together, write_text
         from firbeam.design import design, preset
         from firbeam.plot.drawing import save_figure
         from firbeam.plot.pages.demo import demo_page, demo_rows, describe_gains
@@ -48,12 +48,13 @@ def demo(
         adapted = simulate_room(beamformer, adapt=True, dereverb=True, post_filter=True)
         result, adapted = at_one_loudness([result, adapted])
         show("drawing")
+        page = demo_page(result, adapted)
         with together():
+            save_figure(draw_report(beamformer), make_folder(output) / "report.png")
             result.save(output)
-            write_text(output / "demo.html", demo_page(result, adapted))
+            write_text(output / "demo.html", page)
             write_audio(output / "adapted.wav", adapted.after, beamformer.sample_rate_hz)
             beamformer.save(output / "speech.json")
-            save_figure(draw_report(beamformer), output / "report.png")
 
     if as_json:
         print_json({"design": "speech"} | result.as_dict() | {"adapted": adapted.as_dict()})

@@ -114,5 +114,6 @@ def check_picture_path(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
 
 def save_figure(figure: Figure, path: FilePath) -> None:
     check_picture_path(path)
+    figure.savefig(picture := io.BytesIO(), format=Path(path).suffix[1:].lower())
     with whole_file(path) as scratch:
-        figure.savefig(scratch)
+        scratch.write_bytes(picture.getvalue())
