@@ -24,7 +24,8 @@ _COHERENT_HZ = 500  # up to here, the mics of a small array hear much the same
 _COHERENT_CORRELATION = 0.7
 _UNRELATED_CORRELATION = 0.4
 _WINDOW_S = 1.0
-_WINDOWS_AT_START, _WINDOWS_IN_A_ROUND = 8, 64
+_WINDOWS_AT_START = 8
+_SHORT_ROUND, _LONG_ROUND = 64, 512  # windows, before and after the first long round
 _GLANCE_STRIDE = 61  # samples
 _CHANGE_DB = 10
 
@@ -181,7 +182,7 @@ class ChannelMonitor:
     """Judges a stream as it passes, a second at a time, and warns of each fault once.
 
     A fault must last two seconds, so that a tap on one mic or a late start is none. Unless
-    `is_continuous`, only two seconds in each minute are judged after the first few with sound,
+    `is_continuous`, only two seconds in each round are judged after the first few with sound,
     and two more whenever a glance at a few samples shows that the mics' balance has changed.
     """
 
@@ -204,11 +205,15 @@ class ChannelMonitor:
         while len(block):
             room = self._window_frames - self._frames
             part, block = block[:room], block[room:]
-            is_due = self._windows < self._due_until or self._windows % _WINDOWS_IN_A_ROUND < 2
-            if is_due or self._is_continuous:
+            a_round = _SHORT_ROUND if self._windows < _LONG_ROUND else _LONG_ROUND
+            if (
+                self._windows < self._due_until
+                or self._windows % a_round < 2
+                or self._is_continuous
+            ):
                 self._held.append(part.copy())
             steps = part[1::_GLANCE_STRIDE] - part[:-1:_GLANCE_STRIDE]
-            self._glance += np.square(steps, dtype=float).sum(axis=0)[self._columns]
+            self._glance += np.einsum("fc,fc->c", steps, steps)[self._columns]
             self._frames += len(part)
             if self._frames == self._window_frames:
                 self._end_window()

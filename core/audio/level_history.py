@@ -1,6 +1,7 @@
 """Each channel's level over time, in constant memory: it shows a noisy mic and one that dies."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -96,7 +97,8 @@ class LevelHistory:
         levels_db = self._levels_db(mics)[:, 0]
         loudest_db, most_db = levels_db.max(axis=1), np.quantile(levels_db, 0.5, 1, method="lower")
         step_s, found = self._stride * self._frame_s, {}
-        for number, own_db in zip(mics, levels_db.T, strict=True):
+        is_suspect = np.sum(loudest_db[:, None] - levels_db > _DEAF_DB, axis=0) >= _LEAST_FRAMES
+        for number, own_db in compress(zip(mics, levels_db.T, strict=True), is_suspect):
             if stretch := _deaf_stretch(own_db, most_db) or _dead_stretch(own_db, loudest_db):
                 start, end = stretch
                 found[number] = Dropout(start * step_s, None if end is None else end * step_s)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -82,9 +83,9 @@ class Stage(ABC):
 
 def frame_stft(sample_rate_hz: int) -> Stft:
     """Hops of `HOP_S`, or of the next length whose FFT is quick."""
-    from scipy.fft import next_fast_len  # slow to import, and plain beams do without it
-
-    return Stft(sine(2 * next_fast_len(max(round(HOP_S * sample_rate_hz), 4), real=True)))
+    least = max(round(HOP_S * sample_rate_hz), 4)
+    # As scipy.fft.next_fast_len, whose import would cost a short run more than its audio does.
+    return Stft(sine(2 * next(hop for hop in count(least) if 30 ** hop.bit_length() % hop == 0)))
 
 
 def frame_hz(design: Beamformer, sample_rate_hz: int) -> Floats:
