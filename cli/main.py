@@ -4,6 +4,8 @@ Command modules import only Typer at the top, and the rest inside each command, 
 and shell completion start quickly.
 """
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -64,6 +66,9 @@ def main() -> None:
         if signal.getsignal(ending) != signal.SIG_IGN:  # as `nohup` leaves it
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
     warnings.showwarning = lambda message, *_, **__: print_warning(str(message))
+    # Imports make many objects and no garbage. Searching them would cost a short run a tenth.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     allow_any_code_page()
     keep_options_whole_in_help()
     try:

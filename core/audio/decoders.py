@@ -24,7 +24,7 @@ STANDARD_STREAM = "-"
 RATES_HZ = range(100, 768_001)
 RAW_HINT = "Raw samples need --raw."
 
-_BLOCK_SAMPLES = 2**17
+_BLOCK_SAMPLES = 2**19
 _ARECORD_BYTES = 2**31
 _UNKNOWN_FRAMES = 2**63 - 1  # libsndfile's count for a stream that does not state one
 # libsndfile shortens a cut file's length to fit, and says so only in its log.
