@@ -37,7 +37,9 @@ _FAR_OUT_DB = 6
 _PATIENCE = 3  # rounds in which the slack must fall by `_PROGRESS`
 _PROGRESS = 0.9
 _LEVEL_MARGIN_DB = 0.04
-_POLISHING_ROUNDS = 4  # once the limits hold
+# Once the limits hold: the share of the score that a round must gain, and the most rounds.
+_POLISHING = 0.01, 4
+_DEEPENING = 0.001, 8  # depth is what was asked for, and it comes a little at a time
 _QUICK_TAPS_IN_ALL = 512
 
 
@@ -146,6 +148,7 @@ def _descend(
     """Rounds from one start, while they lead somewhere. They are added to `seen`."""
     objective = LeastLeak(basis.spec) if basis.spec.max_stopbands else objective_for(basis)
     objective.is_convex = False
+    least_gain, most_rounds = _DEEPENING if basis.spec.max_stopbands else _POLISHING
     around = Solution(lsqr(basis.to_taps, start.taps.ravel())[0], start, 0, 0)
     found: list[Iterate] = []
     with suppress(SolverError):
@@ -156,7 +159,7 @@ def _descend(
             earlier_db = slacks_db[-1 - _PATIENCE] if len(found) > _PATIENCE else np.inf
             is_stuck = slacks_db[-1] > max(_PROGRESS * earlier_db, SLACK_DB)
             met = [each.score for each in found if each.meets_limits]
-            is_settled = len(met) > 1 and abs(met[-1] - met[-2]) < 0.01 * abs(met[-1])
-            if is_stuck or is_settled or len(met) == _POLISHING_ROUNDS:
+            is_settled = len(met) > 1 and abs(met[-1] - met[-2]) < least_gain * abs(met[-1])
+            if is_stuck or is_settled or len(met) == most_rounds:
                 break
     seen += found

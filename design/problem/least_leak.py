@@ -18,7 +18,7 @@ from firbeam.design.problem.tap_program import TapProgram
 
 _LEAST_GAIN = 1e-3  # a null in one direction has no bottom, but no real mics match to 60 dB
 _LEVEL_DB = 0.05  # peaks this little above the sampled ones need no further round
-_STEADYING = 0.05  # the price of the most hiss that is allowed, as a share of the level
+_STEADYING = 0.01  # the price of the most hiss that is allowed, as a share of the level
 
 
 def depth_db(level: float) -> float:
