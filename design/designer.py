@@ -76,9 +76,14 @@ def design(
 def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Beamformer:
     progress = progress or (lambda _: None)
     attempt, in_hand = None, []
+
+    def drafted(specs: list[Spec]) -> list[Beamformer]:
+        progress(f"a draft with {specs[0].length} taps")
+        return [design_to_the_end(specs[0], search=False)]
+
     try:
         with one_blas_thread():
-            in_hand = drafts([prepared.spec], lambda s: [design_to_the_end(s[0], search=False)])
+            in_hand = drafts([prepared.spec], drafted)
             attempt = _Attempt(prepared.spec, progress)
             for number, iterate in enumerate(attempt.rounds(), 1):
                 progress(status(attempt.spec, number, iterate))
