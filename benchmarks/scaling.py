@@ -1,6 +1,6 @@
 """Redraw the chart of docs/evidence/speed.md: the designer's cost against size, with no symmetry.
 
-Run it from the repository's root. It takes about six minutes.
+Run it from the repository's root. It takes about two minutes.
 """
 
 from isolated import cost
