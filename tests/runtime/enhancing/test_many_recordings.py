@@ -202,7 +202,7 @@ def test_an_interrupted_run_leaves_a_true_table_and_resumes(run):
 
 def test_progress_runs_from_nothing_to_all(run):
     corpus("a.wav", "b.wav")
-    put("long/a.wav", take(seconds=10))
+    put("long/a.wav", np.tile(take(seconds=10), (8, 1)))
     for folder in ("in", "long"):
         shares = []
         run(folder, f"{folder}-out", progress=lambda done, of, to=shares: to.append(done / of))
