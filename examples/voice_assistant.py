@@ -18,6 +18,7 @@ import firbeam
 
 RATE_HZ = 16_000  # the board's, and the recogniser's
 BLOCK = RATE_HZ // 20
+LEAST_COMMAND_S = 0.3  # speech that ends sooner after the wake word is only its tail
 STAGES = {"follow": True, "adapt": True, "post_filter": True, "agc": True, "events": True}
 
 
@@ -30,23 +31,28 @@ class Assistant:
             sys.exit(f"The recogniser does not know '{wake_word}'. Choose another wake word.")
         self.decoder.add_keyphrase("wake word", wake_word)
         self.dictation = self.decoder.current_search()
-        self.talker_deg = None
+        self.talker_deg, self.time_s, self.woke_s = None, 0, 0
         self.await_wake_word()
 
     def hear(self, beam, block, events):
         """`beam` is a LiveBeam or a Chain: both can be locked."""
         self.decoder.process_raw((32767 * block.clip(-1, 1)).astype("<i2").tobytes())
+        self.time_s += len(block) / RATE_HZ
         for event in events:
             if event.event == "direction":
                 print(f"{event.time_s:.1f} s: someone speaks from {event.azimuth_deg:.0f}°")
                 self.talker_deg = event.azimuth_deg
-            elif event.event == "silence" and self.is_awake:
+            elif event.event == "silence" and self.has_command(event.time_s):
                 self.obey(beam)
         if not self.is_awake and self.decoder.hyp():
             beam.lock(self.talker_deg)
             print("Locked")
+            self.woke_s = self.time_s
             self.decoder.end_utt()
             self.await_command()
+
+    def has_command(self, end_s):
+        return self.is_awake and end_s > self.woke_s + LEAST_COMMAND_S
 
     def obey(self, beam):
         self.decoder.end_utt()
@@ -54,7 +60,7 @@ class Assistant:
             print("Command:", best.hypstr)
             beam.unlock()
             self.await_wake_word()
-        else:  # only a pause after the wake word
+        else:  # a sound with no words in it
             self.await_command()
 
     def await_wake_word(self):

@@ -49,7 +49,7 @@ def python(*arguments, cwd, **variables):
 def test_a_wheel_and_an_sdist_install_and_the_sdist_needs_no_compiler(tmp_path):
     source, unwanted = tmp_path / "source", (".*", "build", "*.egg-info", "_library*")
     shutil.copytree(ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(*unwanted))
-    python("-c", "import setuptools.build_meta as it; it.build_sdist('..')", cwd=source)
+    python("-m", "build", "--sdist", "--outdir", tmp_path, source, cwd=tmp_path)
     shutil.rmtree(source)
     [sdist], pip = tmp_path.glob("*.tar.gz"), ("-m", "pip", "--no-cache-dir")
     with tarfile.open(sdist) as archive:
