@@ -66,8 +66,8 @@ def prepare(spec: Spec, *, to_design: bool = True) -> Prepared:
         _ = spec.beam.look_azimuth_deg  # refuses a spec that has none
     held_back = None
     spec = _at_recorded_rate(reviewed(spec))
-    if to_design:
-        spec = with_room_for_tolerance(spec)
+    if to_design:  # a beamformer would copy a spec that leaves out its rate, and be measured twice
+        spec = with_room_for_tolerance(spec.replace(sample_rate_hz=spec.sample_rate_hz))
     if spec.is_blind and spec.recordings and not spec.array:
         spec = spec.replace(array=Array.unplaced(recorded_mics(spec.recordings)))
     with one_blas_thread():

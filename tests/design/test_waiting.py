@@ -159,3 +159,8 @@ def test_the_default_ripple_makes_room_for_a_tolerance_and_a_stated_one_does_not
         assert 2 <= design(spec).figures.guaranteed_ripple_db <= 3.005
     stated = spec.replace(beam=spec.beam.replace(max_ripple_db=1))
     assert prepare(stated).spec.max_ripple_db == 1
+
+
+def test_a_design_keeps_the_figures_of_its_final_check():
+    spec = Spec(taps=8, array={"mics": 3, "spacing_m": 0.02}, beam={"look_deg": 70})
+    assert "figures" in vars(design(spec))
