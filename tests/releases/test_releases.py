@@ -55,8 +55,8 @@ def complaints(then, now, intended):
 def test_each_use_means_what_it_meant(release, tmp_path):
     try:
         unpack(release, code := tmp_path / "code")
-    except LookupError as error:
-        pytest.fail(str(error), pytrace=False)
+    except LookupError as error:  # a shallow clone, or an archive
+        pytest.skip(str(error))
     (saved := tmp_path / "saved").mkdir()
     run(code, saved, release, "save")
     then, brought = results(code, release, saved, tmp_path / "then")
