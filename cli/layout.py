@@ -8,7 +8,8 @@ from functools import cache
 from typing import TextIO
 
 _GAP = 3  # between a table's columns
-_BETWEEN_WORDS = re.compile(r"(?<![≤≥ ]) +(?! |(?:dB|Hz|ms)\b)")  # a figure keeps its sign and unit
+# A figure keeps its sign and its unit.
+_BETWEEN_WORDS = re.compile(r"(?<![≤≥ ])(?!(?<=\d) (?:dB|Hz|ms)\b) +")
 
 
 def columns_of(stream: TextIO) -> int | None:

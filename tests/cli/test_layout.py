@@ -44,6 +44,11 @@ def test_sentences_break_between_words_and_keep_a_figure_with_its_unit():
     ]
 
 
+def test_a_heading_wraps_before_the_cells_do():
+    lines = shown(18, print_table, ["Beam", "Level, dB"], [["1, at 20°", "3"], ["2, at 40°", "4"]])
+    assert [line[:9] for line in lines[-2:]] == ["1, at 20°", "2, at 40°"]
+
+
 def test_a_pipe_gets_whole_lines(capsys):
     print_text("word " * 100)
     print_table(["heading"], [["word " * 100]])
