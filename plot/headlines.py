@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firbeam.core.analysis.self_check import SelfCheck, lost_bands, named_bands
-from firbeam.core.analysis.tables import mean_directivity_name
+from firbeam.core.analysis.tables import delay_ms, has_ideal_mics, mean_directivity_name
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.plot.tables import describe_limits, describe_self_check, describe_units, level_range
 
@@ -23,8 +23,8 @@ def verdict(beamformer: Beamformer) -> str:
         return f"Misses {len(missed)} of its limits."
     if spec.tolerance:
         return "Meets every limit; those marked guaranteed, for any mics within its tolerance."
-    is_ideal = spec.acoustics.is_free_field and not spec.acoustics.is_learned
-    return f"Meets every limit, with {'ideal mics' if is_ideal else 'the mics as modelled'}."
+    mics = "ideal mics" if has_ideal_mics(spec) else "the mics as modelled"
+    return f"Meets every limit, with {mics}."
 
 
 def gains(beamformer: Beamformer, rivals_db: Mapping[str, float] | None = None) -> list[str]:
@@ -37,8 +37,7 @@ def gains(beamformer: Beamformer, rivals_db: Mapping[str, float] | None = None) 
             f"Its {name}, the gain over noise from all around, is {own_db:z.1f} dB"
             f"{_beside(rivals_db or {})}."
         )
-    delay_ms = 1000 * spec.delay_samples / spec.sample_rate_hz
-    return [*sentences, f"Its delay is {delay_ms:.1f} ms."]
+    return [*sentences, f"Its delay is {delay_ms(spec):.1f} ms."]
 
 
 def production(result: MismatchResult) -> str:

@@ -127,9 +127,8 @@ def process_file(
         chain = Chain(
             beams, echo=played, echo_tail_ms=echo_tail_ms, events=bool(log), align=align, **options
         )
-        if (
-            track is not None
-        ):  # it is written last, even after a failure, for any audio that is kept
+        # The track is written last, even after a failure, for any audio that is kept.
+        if track is not None:
             outputs.remove(track)
             stack.callback(lambda: write_text(track, TRACK_HEADER + track_rows(switches)))
         switches = chain.track

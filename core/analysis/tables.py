@@ -28,8 +28,7 @@ def cells(records: Iterable[object], figure: str, digits: int = 2) -> list[str]:
 
 def limit_table(spec: Spec, figures: Figures) -> Table:
     """Each limit and whose it is. What every row would say alike is left out."""
-    limits, model = figures.limits, spec.acoustics
-    is_ideal = model.is_free_field and not model.is_learned
+    limits = figures.limits
     verdicts = ["yes" if each.met else f"NO, by {each.shortfall:.3f}" for each in limits]
     columns = {
         "Limit": [each.name.capitalize() for each in limits],
@@ -41,7 +40,7 @@ def limit_table(spec: Spec, figures: Figures) -> Table:
         "Achieved": [f"{cell(each.achieved, 3)} {each.unit}" for each in limits],
         "Tightest at": ["" if "offset" in each.name else each.where for each in limits],
         "Met": verdicts if figures.missed else None,
-        "Judged on": None if is_ideal else [each.model for each in limits],
+        "Judged on": None if has_ideal_mics(spec) else [each.model for each in limits],
     }
     return table(columns)
 
@@ -57,6 +56,14 @@ def labelled_table(columns: Mapping[str, Mapping[str, str]], corner: str = "") -
     labels = max((list(column) for column in columns.values()), key=len)
     filled = {name: [column.get(each, "") for each in labels] for name, column in columns.items()}
     return table({corner: labels} | filled)
+
+
+def has_ideal_mics(spec: Spec) -> bool:
+    return spec.acoustics.is_free_field and not spec.acoustics.is_learned
+
+
+def delay_ms(spec: Spec) -> float:
+    return 1000 * spec.delay_samples / spec.sample_rate_hz
 
 
 def directivity_name(spec: Spec) -> str:
@@ -94,7 +101,6 @@ def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
     def db(value: float | None, digits: int = 3) -> str:
         return "" if value is None else f"{cell(value, digits)} dB"
 
-    delay_ms = 1000 * spec.delay_samples / spec.sample_rate_hz
     earliest, latest = delay_range_samples(figures.delay_samples, figures.delay_deviation_samples)
     octaves = zip(figures.octaves_hz, figures.octave_directivity_db, strict=True)
     labelled = {
@@ -106,7 +112,7 @@ def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:
         "Lowest white noise gain": db(figures.min_wng_db, 2),
         "Peak gain": db(figures.peak_gain_db, 2),
         "Peak noise gain": db(figures.peak_noise_gain_db, 2),
-        "Nominal delay": f"{spec.delay_samples:g} samples ({cell(delay_ms)} ms)",
+        "Nominal delay": f"{spec.delay_samples:g} samples ({cell(delay_ms(spec))} ms)",
         "Passband group delay": f"{cell(earliest)} to {cell(latest)} samples",
         "Delay deviation": f"{round(figures.delay_deviation_samples, 9):.3g} samples",
     }
