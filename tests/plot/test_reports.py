@@ -12,7 +12,7 @@ from firbeam.core.analysis.tables import limit_table
 from firbeam.design import Spec, baseline
 from firbeam.plot import drawing, headlines
 from firbeam.plot.panels import design_panels
-from firbeam.plot.tables import room_scores
+from firbeam.plot.tables import describe_misses, room_scores
 from firbeam.simulations import Scene, simulate_mismatch, simulate_room
 
 LEARNED = Beamformer.load(Path(__file__).parents[1] / "formats/v2-learned.json")
@@ -82,3 +82,10 @@ def test_each_row_of_a_room_lists_its_stages(steered):
     rows = room_scores({"desk": result})
     assert rows["desk + adapt"] is result.scores["beam alone"]
     assert rows["desk + adapt + post-filter"] is result.scores["design"]
+
+
+def test_a_bank_is_not_praised_if_one_beam_misses(designed):
+    good = designed("speech")
+    assert describe_misses([good, good]) == "Each meets every limit."
+    loud = replace(good, taps=4 * good.taps)
+    assert describe_misses([good, loud]) == "Limits are missed by 1 of the beams."
