@@ -45,8 +45,8 @@ def test_a_pipe_gets_them_as_they_happen_and_keeps_its_audio_when_their_reader_l
     process.stdin.flush()
     assert json.loads(process.stdout.readline())["event"] == "speech"  # the input is still open
     process.stdout.close()
-    with suppress(BrokenPipeError):  # an earlier event may have ended it
-        os.write(process.stdin.fileno(), (MICS[:4000] / 1000).tobytes() * 2)
+    with suppress(BrokenPipeError):  # the next event ends it, and this brings several
+        os.write(process.stdin.fileno(), MICS.tobytes() * 2)
     assert process.wait(30) == 1
     assert [line[:13] for line in process.stderr.read().splitlines()] == [b"Wrote out.wav"]
     assert sf.info("out.wav").frames >= 8000
