@@ -69,6 +69,9 @@ def main() -> None:
     # Imports make many objects and no garbage. Searching them would cost a short run a tenth.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # glibc keeps twice the largest block ever freed. Otherwise it hands NumPy's temporaries back to
+    # the system, and their pages fault again for each block of audio.
+    bytes(2**23)
     allow_any_code_page()
     keep_options_whole_in_help()
     try:

@@ -1,5 +1,6 @@
 """`firbeam process`."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -44,6 +45,9 @@ def process(
     raw_channels: options.RawChannels = None,
 ) -> None:
     """Run a design on a recording or a pipe."""
+    # Its products are too small to share, and each idle thread would spin as NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     from firbeam.cli.inputs import read_designs
     from firbeam.core.files.output import check_output
     from firbeam.runtime import process_file

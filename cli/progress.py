@@ -4,50 +4,63 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from threading import Event, Thread
-from typing import TYPE_CHECKING
+from types import SimpleNamespace
+from typing import TypeAlias
 
 from firbeam.cli.characters import printable
-
-if TYPE_CHECKING:
-    from rich.progress import ProgressColumn
 
 _FIRST_S, _LONGEST_S = 3.0, 60.0  # between lines
 _SHARE = 0.25  # of the time so far, so that an hour's work fills no log
 
+_Update: TypeAlias = Callable[..., None]
+
+
+def shown(text: str, *, has_total: bool) -> AbstractContextManager[_Update]:
+    """Yields a function that takes a new `description`, or `completed` and `total`."""
+    if os.environ.get("FIRBEAM_PROGRESS") == "0":
+        return nullcontext(lambda **_: None)
+    return _drawn(text, has_total) if sys.stderr.isatty() else _as_lines(text)
+
 
 @contextmanager
-def shown(text: str, *columns: "ProgressColumn") -> Iterator[Callable[..., None]]:
-    """Yields a function that takes a new `description`, or `completed` and `total`."""
+def _drawn(text: str, has_total: bool) -> Iterator[_Update]:
+    from rich import progress
     from rich.console import Console
-    from rich.progress import Progress
 
-    is_wanted, is_terminal = os.environ.get("FIRBEAM_PROGRESS") != "0", sys.stderr.isatty()
-    is_drawn = is_wanted and is_terminal
-    display = Progress(
-        *columns,
-        console=Console(stderr=True, quiet=not is_drawn),
-        transient=True,
-        redirect_stdout=False,
-        disable=not is_drawn,
+    words = progress.TextColumn("{task.description}", markup=False)
+    is_unicode = (sys.stderr.encoding or "").lower().startswith("utf")
+    dots = progress.SpinnerColumn("dots" if is_unicode else "line")
+    columns = (
+        (words, progress.BarColumn(), progress.TimeRemainingColumn())
+        if has_total
+        else (dots, progress.TimeElapsedColumn(), words)
     )
-    task, is_over = display.add_task(text, total=None), Event()
+    display = progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    task = display.add_task(text, total=None)
+    with display:
+        yield partial(display.update, task)
+
+
+@contextmanager
+def _as_lines(text: str) -> Iterator[_Update]:
+    now, is_over = SimpleNamespace(description=text, completed=0, total=0), Event()
 
     def state() -> str:
-        [now] = display.tasks
-        return f"{now.description}: {now.percentage:.0f}%" if now.total else now.description
+        share = f": {min(now.completed / now.total, 1):.0%}" if now.total else ""
+        return f"{now.description}{share}"
 
     writer = Thread(target=_write_lines, args=(state, is_over), daemon=True)
-    if is_wanted and not is_terminal:
-        writer.start()
+    writer.start()
     try:
-        with display:
-            yield lambda **changes: display.update(task, **changes)
+        yield vars(now).update
     finally:
         is_over.set()
-        if writer.is_alive():
-            writer.join()
+        writer.join()
 
 
 def _write_lines(state: Callable[[], str], is_over: Event) -> None:

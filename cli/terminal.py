@@ -125,12 +125,7 @@ def print_table(
 @contextmanager
 def spinner(text: str) -> Iterator[Callable[[str], None]]:
     """Show that work goes on. Yields a function that sets the detail."""
-    from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    is_unicode = (sys.stderr.encoding or "").lower().startswith("utf")
-    dots = SpinnerColumn("dots" if is_unicode else "line")
-    columns = dots, TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with shown(text, *columns) as update:
+    with shown(text, has_total=False) as update:
         yield lambda detail: update(description=printable(f"{text}: {detail}"))
     _notes.show()
 
@@ -138,9 +133,6 @@ def spinner(text: str) -> Iterator[Callable[[str], None]]:
 @contextmanager
 def progress_bar(text: str) -> Iterator[Callable[[int, int], None]]:
     """Show how far work has come. Yields a function that takes `done` and `total`."""
-    from rich.progress import BarColumn, TextColumn, TimeRemainingColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn()
-    with shown(text, *columns) as update:
+    with shown(text, has_total=True) as update:
         _notes.is_holding = False  # a pipe may never end
         yield lambda done, total: update(completed=done, total=total)

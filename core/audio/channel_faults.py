@@ -27,7 +27,8 @@ _WINDOW_S = 1.0
 _WINDOWS_AT_START = 8
 _SHORT_ROUND, _LONG_ROUND = 64, 512  # windows, before and after the first long round
 _GLANCE_STRIDE = 61  # samples
-_CHANGE_DB = 10
+_CHANGE = 10  # in power: 10 dB
+_LEAST_SHARE, _NO_POWER = 10 ** (-_UNDER_LOUDEST_DB / 10), 1e-30
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class Finding:
 class ChannelStatistics:
     """Sums over all the channels of a stream, from which faults in the mics' channels show."""
 
-    def __init__(self, channels: int, sample_rate_hz: int) -> None:
+    def __init__(self, channels: int, sample_rate_hz: int, *, counts_clips: bool = True) -> None:
         self.channels, self.frames, self._rate_hz = channels, 0, sample_rate_hz
+        self._counts_clips = counts_clips
         self._energy, self._clipped = np.zeros((2, channels))
         self._step_products, self._bass_products = np.zeros((2, channels, channels))
         self._history = LevelHistory(channels, sample_rate_hz)
@@ -63,7 +65,8 @@ class ChannelStatistics:
         heard, bass = spectra[:, low:].view(float), spectra[:, low:high].view(float)
         self._energy += 2 * np.einsum("cf,cf->c", heard, heard) / frames
         self._bass_products += bass @ bass.T
-        self._clipped += frames * clipped_share(block)
+        if self._counts_clips:
+            self._clipped += frames * clipped_share(block)
         self.frames += frames
 
     @property
@@ -195,8 +198,8 @@ class ChannelMonitor:
         self._window_frames = min(round(_WINDOW_S * sample_rate_hz), 2**22 // channels)
         self._held: list[NDArray[np.floating[Any]]] = []
         self._frames = self._windows = 0
-        self._due_until, self._balance_db = _WINDOWS_AT_START, np.zeros(len(mics))
-        self._glance = np.zeros(len(mics))  # this window's energy, from a few of its samples
+        self._due_until, self._balance = _WINDOWS_AT_START, np.ones(len(mics))
+        self._glance = np.zeros(channels)  # this window's energy, from a few of its samples
         self._previous: list[Finding] | None = None
         self._silence: Finding | None = None  # of every channel, so far
 
@@ -213,7 +216,7 @@ class ChannelMonitor:
             ):
                 self._held.append(part.copy())
             steps = part[1::_GLANCE_STRIDE] - part[:-1:_GLANCE_STRIDE]
-            self._glance += np.einsum("fc,fc->c", steps, steps)[self._columns]
+            self._glance += np.einsum("fc,fc->c", steps, steps)
             self._frames += len(part)
             if self._frames == self._window_frames:
                 self._end_window()
@@ -233,7 +236,7 @@ class ChannelMonitor:
         if not held:
             self._windows, self._previous = self._windows + 1, None
             return
-        statistics = ChannelStatistics(*self._layout)
+        statistics = ChannelStatistics(*self._layout, counts_clips=False)
         audio = np.concatenate(held)
         if (audio == audio[0]).all():  # a pause in a file, but a muted input on a device
             if not self._is_continuous:
@@ -256,11 +259,12 @@ class ChannelMonitor:
         self._windows, self._previous = self._windows + 1, findings
 
     def _wake_on_change(self, *, is_judged: bool) -> None:
-        levels_db, self._glance = to_db(self._glance) / 2, np.zeros_like(self._glance)
-        balance_db = np.maximum(levels_db - levels_db.max(), -_UNDER_LOUDEST_DB)
+        powers = self._glance[self._columns] + _NO_POWER
+        self._glance.fill(0)
+        balance = np.maximum(powers / powers.max(), _LEAST_SHARE)
         if is_judged:
-            self._balance_db = balance_db
-        elif np.abs(balance_db - self._balance_db).max() > _CHANGE_DB:
+            self._balance = balance
+        elif np.maximum(balance / self._balance, self._balance / balance).max() > _CHANGE:
             self._due_until = self._windows + 3
 
     def _report(self, findings: list[Finding]) -> None:

@@ -55,6 +55,7 @@ class Decoded:
     blocks: Iterator[Block]
     files: tuple["Decoded", ...] = ()  # if it is several, side by side
     moved_to: tuple[int, ...] = ()  # where an encoder may have put each channel, counting from 1
+    is_finite: bool = False  # for certain, as integers are
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,7 +138,10 @@ def _decode_pcm(name: str, file: io.BufferedReader, header: WavHeader) -> Decode
     chunks = _whole_frames(name, file, header)
     chunks = _left_justified(chunks, format) if header.is_24_in_32 else chunks
     blocks = (format.encoding.decode(chunk).reshape(-1, format.channels) for chunk in chunks)
-    return Decoded(name, format.channels, format.sample_rate_hz, frames, blocks)
+    is_finite = not format.encoding.is_float
+    return Decoded(
+        name, format.channels, format.sample_rate_hz, frames, blocks, is_finite=is_finite
+    )
 
 
 def _whole_frames(name: str, file: io.BufferedReader, header: WavHeader) -> Iterator[bytes]:

@@ -189,7 +189,8 @@ def _checked(audio: Decoded) -> Decoded:
     def blocks() -> Iterator[Block]:
         frames = bad = 0
         for block in audio.blocks:
-            frames, bad = frames + len(block), bad + silence_non_finite(block)
+            frames += len(block)
+            bad += 0 if audio.is_finite else silence_non_finite(block)
             yield block
         if not frames:
             raise InputError(

@@ -56,14 +56,18 @@ def _by_frequency(points: tuple[Range, ...]) -> tuple[Range, ...]:
     return points
 
 
+def _form(kind: Any) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(kind, config={"defer_build": True})  # as our models do
+
+
 def _number_or_list(number: Any, listed: Any) -> PlainValidator:
     """Validate as one or the other, so that an error speaks only of the form that was used."""
-    forms = pydantic.TypeAdapter(number), pydantic.TypeAdapter(listed)
+    forms = _form(number), _form(listed)
     return PlainValidator(lambda given: forms[_is_list(given)].validate_python(given))
 
 
 def _number_or_max(number: Any) -> PlainValidator:
-    form = pydantic.TypeAdapter(number)
+    form = _form(number)
 
     def validate(given: Any) -> Any:
         if not isinstance(given, str) or any(map(str.isdigit, given)):
