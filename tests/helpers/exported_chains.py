@@ -20,12 +20,12 @@ def bank():
     return [_delay_and_sum(ARRAY, look_deg, stop_deg=None) for look_deg in (20, 130, 250)]
 
 
-def take(frames=3 * RATE + 1):
+def take(frames=3 * RATE + 1, talker=1):
     """The three mics and the playback: a talker at 130°, over music from 300°."""
     played = music(frames, RATE)
     echo = oaconvolve(played[:, None], room_response(ARRAY.positions_m, 300, RATE), axes=0)
-    talker = heard(np.resize(voice(), frames), ARRAY.positions_m, 130)
-    mics = talker + 0.5 * echo[:frames] + hiss(talker.shape, -30)
+    speech = heard(talker * np.resize(voice(), frames), ARRAY.positions_m, 130)
+    mics = speech + 0.5 * echo[:frames] + hiss(speech.shape, -30)
     return (0.03 * np.column_stack([mics, played])).astype(np.float32)
 
 

@@ -153,6 +153,25 @@ def test_pipewire_resamples_around_it_in_a_48_khz_graph():
     assert np.abs(ours - theirs).max() < 0.01 * ours.max()
 
 
+def test_the_echo_is_cancelled_as_deeply_in_a_48_khz_graph():
+    """The resamplers move the hops, and with them what the stages decide. So compare levels."""
+
+    def settled_db(output):
+        return 20 * np.log10(output[np.abs(output).argmax() :][2 * RATE : 3 * RATE].std())
+
+    beam, audio = bank()[1], take(4 * RATE, talker=0)
+    audio[0, :3] = 0.9  # a click, to count from
+    bare, ours = processed(beam, audio[:, :3]), processed(beam, audio, echo_channels="4")
+    config = export(beam, "beam", to="ladspa", device="array", echo=True).paths[1]
+    with desk(config, 48_000) as graph:
+        graph.wait_for(["speakers:FL", "speakers:FR"], "firbeam.beam.playback")
+        wait_until(lambda: len(graph.sources("firbeam.beam.inputs")) == 4, 30)
+        heard = heard_in_a_meeting(graph, audio)
+    print(*(f"{settled_db(each):.1f} dB" for each in (bare, ours, heard)))
+    assert settled_db(heard) < settled_db(bare) - 10
+    assert settled_db(heard) == pytest.approx(settled_db(ours), abs=2)
+
+
 def test_without_its_plugin_the_config_plays_no_mic_to_a_loudspeaker(whole):
     Path("gone.conf").write_text(whole.paths[1].read_text().replace("beam.so", "gone.so"))
     with desk("gone.conf") as graph:
