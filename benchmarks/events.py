@@ -37,11 +37,16 @@ class Take(NamedTuple):
     azimuths_deg: list[float]
 
 
-def phrases(voice):
-    """Stretches from the start of a word, cut to their frames within 20 dB of the loudest."""
+def loud_frames(voice):
+    """Those within 20 dB of the loudest."""
     band = sosfilt(butter(4, (200, 3600), "band", fs=RATE, output="sos"), voice)
     power = np.mean(band[: len(band) // FRAME * FRAME].reshape(-1, FRAME) ** 2, axis=1)
-    loud = np.flatnonzero(power > power.max() / 100)
+    return np.flatnonzero(power > power.max() / 100)
+
+
+def phrases(voice):
+    """Stretches from the start of a word, cut to their loud frames."""
+    loud = loud_frames(voice)
     starts = loud[1:-2][(np.diff(loud)[:-2] > 4) & (loud[3:] - loud[1:-2] == 2)]
     for n, seconds in enumerate(LENGTHS_S):
         start = starts[n * len(starts) // 6]
@@ -118,6 +123,30 @@ def write_speech():
             rows[f"{noise}, {name}"] = [missed, false, *(1000 * np.median(errors_s, axis=0))]
     headings = ["", "Missed, of 32", "False", "Start, ms late", "Told after, ms", "End, ms late"]
     write_table(PAGE, "speech", headings, rows, 0)
+
+
+def write_reading():
+    """Each reader's whole passage at the ring, with no pause but the reader's own."""
+    beam, rows = beam_for(RING_M), {}
+    for name in list(NOISES)[:2]:
+        missed, cuts, minutes = [], 0, 0
+        for number, (voice, response) in enumerate(zip(VOICES, RESPONSES, strict=True)):
+            dry = np.pad(voice, RATE)
+            mics = at_level(in_room(dry, response), SPEECH_DB)
+            mics += hiss(mics.shape, number)
+            if NOISES[name] is not None:
+                noise = in_room(fan(len(dry), number), RESPONSES[number - 1])
+                mics += at_level(noise, SPEECH_DB + NOISES[name])
+            starts, _, ends = np.transpose(speeches(told(beam, mics)))
+            loud_s = loud_frames(dry) * FRAME / RATE
+            is_told = (loud_s[:, None] > starts - 0.1) & (loud_s[:, None] < ends + 0.1)
+            missed += list(~is_told.any(axis=1))
+            for end, start in zip(ends[:-1], starts[1:], strict=True):
+                around = np.r_[end - 0.1, loud_s[(loud_s > end - 0.1) & (loud_s < start)], start]
+                cuts += np.diff(around).max() < 0.45
+            minutes += len(voice) / RATE / 60
+        rows[name] = [100 * np.mean(missed), cuts / minutes]
+    write_table(PAGE, "reading", ["", "Speech missed, %", "False ends a minute"], rows, 1)
 
 
 def write_others():
@@ -299,5 +328,6 @@ if __name__ == "__main__":
     RESPONSES = [read_response(each, RATE) for each in sorted(DATA.glob("rooms-circle8/*.wav"))]
     VOICES = [read(each, RATE) for each in sorted(DATA.glob("voices/*.flac"))[1::2]]
     DISHES = read(DATA / "sounds/dishes.flac", RATE)
-    for table in sys.argv[1:] or ("speech", "others", "echo", "directions", "takes", "agc", "cost"):
+    TABLES = "speech", "reading", "others", "echo", "directions", "takes", "agc", "cost"
+    for table in sys.argv[1:] or TABLES:
         globals()[f"write_{table}"]()

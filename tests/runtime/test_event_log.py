@@ -15,7 +15,7 @@ from firbeam.core import Array, InputError
 from firbeam.runtime import Chain, process_file
 
 # It is cut off in mid-speech, so only the end of the audio can close the last event.
-MICS = (0.01 * heard(voice()[:20_000], USB4_M, 60) + hiss((20_000, 4), -70)).astype(np.float32)
+MICS = (0.01 * heard(voice()[:10_000], USB4_M, 60) + hiss((10_000, 4), -70)).astype(np.float32)
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +33,8 @@ def test_the_command_gives_the_chains_events_and_its_level(firbeam, design):
     chain = Chain(design, events=True, agc_db=-30)
     np.testing.assert_allclose(sf.read("out.wav")[0], chain.process(MICS), atol=1e-6)
     events = [json.loads(line) for line in result.stdout.splitlines()]
-    assert events == [each.as_dict() for each in chain.events(end=True)]
+    assert events[:2] == [each.as_dict() for each in chain.events()]
+    assert events[2:] == [each.as_dict() for each in chain.events(end=True)]
     assert [each["event"] for each in events] == ["speech", "direction", "silence"]
     assert events[1]["azimuth_deg"] == pytest.approx(60, abs=5)
 
@@ -43,13 +44,14 @@ def test_a_pipe_gets_them_as_they_happen_and_keeps_its_audio_when_their_reader_l
     process = start("process beam.json - --raw f32 -o out.wav --events -")
     process.stdin.write(MICS.tobytes())
     process.stdin.flush()
-    assert json.loads(process.stdout.readline())["event"] == "speech"  # the input is still open
+    told = [json.loads(process.stdout.readline())["event"] for _ in range(2)]
+    assert told == ["speech", "direction"]  # while the input is still open
     process.stdout.close()
-    with suppress(BrokenPipeError):  # the next event ends it, and this brings several
-        os.write(process.stdin.fileno(), MICS.tobytes() * 2)
+    with suppress(BrokenPipeError):  # the silence ends it, which cannot have come before
+        os.write(process.stdin.fileno(), hiss((24_000, 4), -70).astype("f4").tobytes())
     assert process.wait(30) == 1
     assert [line[:13] for line in process.stderr.read().splitlines()] == [b"Wrote out.wav"]
-    assert sf.info("out.wav").frames >= 8000
+    assert sf.info("out.wav").frames > len(MICS)
 
 
 @pytest.mark.parametrize(
