@@ -1,6 +1,6 @@
 """Damage sound files at random, and see that each parser reads them or raises our own error.
 
-For a long run under a memory cap, give the seconds for each parser, and their names if not all:
+For a long run under a memory cap, give the CPU seconds for each parser, and any names:
 `python tests/helpers/mutation.py 600 geometry wav`. Each input that fails is kept in the current
 folder.
 """
@@ -274,7 +274,7 @@ def long_run(name, seconds):
     began, cpu_began = time.monotonic(), time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         for number, path in zip(count(), inputs(name, Path(folder))):
-            if time.monotonic() - began > seconds:
+            if time.process_time() - cpu_began > seconds:
                 break
             signal.setitimer(signal.ITIMER_PROF, HANG_CPU_S)
             faulthandler.dump_traceback_later(20 * HANG_CPU_S, exit=True)  # for a hang inside C
