@@ -35,6 +35,7 @@ _FADE = 8  # frames, between two talkers
 _SPEECH_HZ = (200, 4000)
 _LOUD = 0.9  # the quantile of the frames that is a channel's level, which no knock can move
 _DROPOUT, _MOST_OUT = 0.01, 0.05  # 20 dB under the median channel, for this share of the frames
+_HEARINGS = 4
 _REACH_DEG = 40
 _ELEVATIONS_DEG = 0, -30, 30, -60, 60
 
@@ -125,14 +126,22 @@ def _beams(
 
 
 def _is_speech(spectra: Complexes, look: Complexes, rate_hz: int) -> bool:
-    """Whether the detector of `--events` hears any in delay-and-sum, which cannot make it up."""
-    summed = next(frame_stft(rate_hz).inverse([np.vecdot(look, spectra) / look.shape[1]]))
+    """Whether the detector of `--events` hears any in delay-and-sum, which cannot make it up.
+
+    It takes what it hears first for the noise, and a short vowel holds only if the frames fall
+    well. So it hears the stretch again and again, a part of a hop later each time.
+    """
+    stft = frame_stft(rate_hz)
+    summed = next(stft.inverse([np.vecdot(look, spectra) / look.shape[1]]))
     wire = Beamformer(
         taps=np.ones((1, 1)), positions_m=None, sample_rate_hz=rate_hz, delay_samples=0
     )
     detector = Chain(wire, events=True)
-    detector.process(np.tile(summed, 2)[:, None])  # it takes what it hears first for the noise
-    return bool(detector.events(end=True))
+    for _ in range(1 + _HEARINGS):
+        detector.process(summed[stft.hop // _HEARINGS :, None])
+        if detector.events():
+            return True
+    return False
 
 
 def _evened(spectra: Complexes, hz: Floats) -> tuple[Indices, Complexes, float]:

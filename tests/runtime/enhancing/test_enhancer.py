@@ -124,6 +124,13 @@ def test_any_split_into_blocks_gives_the_same_length_and_sound():
     assert np.allclose(split, whole, atol=1e-4)
 
 
+def test_a_short_syllable_is_speech_wherever_the_frames_fall():
+    vowel = np.sin(2 * np.pi * np.outer(np.arange(480) / RATE, [220, 440, 660])).sum(axis=1)
+    for start in range(4000, 4128, 32):
+        dry = np.pad(0.02 * vowel, (start, RATE - start))
+        assert level_db(cleaned(heard(dry, MICS_M[:3], 130))) > level_db(dry) - 10
+
+
 @pytest.mark.parametrize("level", [0, 0.05])
 def test_no_speech_is_refused(level):
     with pytest.raises(InputError, match="No speech was heard"):
