@@ -66,7 +66,7 @@ def count_fallbacks(count):
     for make in (random_spec, possible_spec, array_and_direction):
         with (
             mock.patch.object(exchange, "FastProgram", wraps=exchange.FastProgram) as fast,
-            mock.patch.object(exchange._log, "info") as stalled,
+            mock.patch.object(exchange._log, "debug") as stalled,
             warnings.catch_warnings(action="ignore"),
         ):
             outcomes = Counter(outcome(Spec(**make(seed))) for seed in range(count))

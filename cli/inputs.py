@@ -101,7 +101,8 @@ def choices(given: Spec, used: Spec) -> list[str]:
     }
     if given.max_stopbands and not used.max_stopbands:
         chosen["min_attenuation_db"] = f"{used.stopband[given.max_stopbands[0]].floor_db:g}"
-        chosen["max_ripple_db"] = "max_ripple_db" not in stated and beam.max_ripple_db
+        if "max_ripple_db" not in stated and beam.max_ripple_db:
+            chosen["max_ripple_db"] = f"{beam.max_ripple_db:g}"
     keys = ", ".join(f"{key} = {value}" for key, value in chosen.items() if value)
     sentences = [f"Chose {keys}."] if keys else []
     if used.is_blind:

@@ -64,7 +64,9 @@ def print_depths(beams: Sequence[Beamformer], found: Sequence[Depth | None]) -> 
     if rows:
         print()
         headings = "Look", "Attenuation, dB", "Bound, dB", "Set at"
-        print_table(headings, rows, title='The stopbands that ask for "max"', align="r")
+        title = 'The stopbands that ask for "max"'
+        title += ", for the worst mics" * bool(spec_of(beams[0]).tolerance)
+        print_table(headings, rows, title=title, align="r")
 
 
 def _if_possible(work: Callable[[Beamformer], _Result], beamformer: Beamformer) -> _Result | None:
@@ -86,10 +88,16 @@ def _depth_in_words(spec: Spec, deep: Depth) -> str:
     subject = f"Stopbands {numbers} are" if deep.stopbands[1:] else f"Stopband {numbers} is"
     mics = " for the worst mics" if spec.tolerance else ""
     phase = "any phase" if deep.any_phase else "a plain delay"
-    return (
+    words = (
         f"{subject} {deep.attenuation_db:z.2f} dB down{mics}. With any number of taps and {phase}, "
         f"the bound is {deep.bound_db:z.2f} dB, set at {deep.bound_hz:.0f} Hz."
     )
+    if spec.learned and not spec.tolerance:
+        words += (
+            f" That is by the {spec.acoustics.far.name} alone: the recordings do not show how "
+            "these mics hear a stopband, and their errors may leave far less."
+        )
+    return words
 
 
 def _headroom_in_words(spec: Spec, bound: Headroom) -> str:

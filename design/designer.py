@@ -14,7 +14,7 @@ from firbeam.core.threads import one_blas_thread
 from firbeam.core.time_limit import time_limit
 from firbeam.design import phase_search
 from firbeam.design.defaults import loosened, warn_of_loosening
-from firbeam.design.depths import deepened, deepest, warn_if_shallow
+from firbeam.design.depths import at_depth, deepened, deepest, warn_if_shallow
 from firbeam.design.diagnose import explain
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.drafts import drafts, warn_of_stop
@@ -81,6 +81,11 @@ def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Bea
         progress(f"a draft with {specs[0].length} taps")
         return [design_to_the_end(specs[0], search=False)]
 
+    def rival(plain: Spec) -> Beamformer:
+        """The depth that a learned beam made of "max" may be out of its reach."""
+        progress("a beam without the recordings, to check against")
+        return design_to_the_end(at_depth(plain, "max", prepared.spec.max_stopbands))
+
     try:
         with one_blas_thread():
             in_hand = drafts([prepared.spec], drafted)
@@ -93,7 +98,7 @@ def design_prepared(prepared: Prepared, progress: Progress | None = None) -> Bea
             raise
         warn_of_stop(stop, is_draft=not attempt)
     beamformer, held_back = attempt.checked() if attempt else in_hand[0], prepared.held_back
-    return self_checked(beamformer, held_back, _rival) if held_back else beamformer
+    return self_checked(beamformer, held_back, rival) if held_back else beamformer
 
 
 def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
@@ -105,16 +110,6 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
         attempt = _Attempt(prepare(spec).spec, search=search)
         for _ in attempt.rounds():
             pass
-        return attempt.checked()
-
-
-def _rival(spec: Spec) -> Beamformer:
-    """As `design_to_the_end`, but one that settles for the least noise skips the final check."""
-    with one_blas_thread():
-        attempt = _Attempt(prepare(spec).spec)
-        for found in attempt.rounds():
-            if spec.minimize == "noise" and found.is_optimal and found.meets_limits:
-                return found.solution.beamformer
         return attempt.checked()
 
 

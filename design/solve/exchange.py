@@ -152,7 +152,7 @@ class _Rounds:
             try:
                 found = self._solve(program, points, with_margins)
             except StalledError:
-                _log.info("The fast path stalled, so Clarabel solves this round.")
+                _log.debug("The fast path stalled, so Clarabel solves this round.")
             else:
                 # The next program is like this one unless it is linearised or priced anew.
                 is_alike = not around and (found.slack_db < _NO_SLACK_DB or not with_margins)

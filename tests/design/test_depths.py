@@ -7,6 +7,7 @@ import pytest
 import rigs
 from brute_force import witness
 from support import steered_tables
+from takes import UNEVEN_M, heard, hiss, mic_errors, save, voice
 
 from firbeam.core import Beamformer, FirbeamWarning, InputError, UnmetSpecError
 from firbeam.design import Spec, Stopband, baseline, depth, design, design_bank
@@ -117,6 +118,46 @@ def test_each_beam_of_a_bank_has_its_own_depth(firbeam, tmp_path):
     for beam in beams:
         witness(beam, tmp_path).assert_meets(beam.spec.tables())
     np.testing.assert_array_equal(np.sort(beams[0].taps, axis=0), np.sort(beams[2].taps, axis=0))
+
+
+@pytest.mark.slow
+def test_a_banks_depths_say_that_they_are_for_the_worst_mics(firbeam, tmp_path):
+    (tmp_path / "s.toml").write_text(f"taps = 16\n{PAIR}[tolerance]\ngain_db = 0.1")
+    shown = firbeam("design", "s.toml", "--steer", "0,20", "-o", "bank").stdout
+    assert 'The stopbands that ask for "max", for the worst mics' in shown
+
+
+@pytest.fixture
+def take(tmp_path):
+    audio = heard(voice(), UNEVEN_M, 65, errors=mic_errors(5, gain_db=4, phase_deg=25))
+    return save(tmp_path / "me.wav", audio + hiss(audio.shape, -15))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Learning did not help")
+def test_a_learned_beam_is_checked_against_the_deepest_without_recordings(take, monkeypatch):
+    asked, lines = [], []
+    monkeypatch.setattr(
+        "firbeam.design.designer.design_to_the_end",
+        lambda spec: asked.append(spec) or design_to_the_end(spec),
+    )
+    spec = asking(array={"positions_m": UNEVEN_M}, passband_deg=None)
+    beam = design(spec.replace(recordings={"talker": take}), progress=lines.append)
+    assert [each.max_stopbands for each in asked] == [[0]]
+    assert beam.self_check.unlearned
+    assert "without the recordings" in lines[-1]
+
+
+@pytest.mark.slow
+def test_a_learned_depth_says_that_no_recording_shows_it(take, firbeam, tmp_path):
+    asking(array={"positions_m": UNEVEN_M}, passband_deg=None).save(tmp_path / "s.toml")
+    shown = firbeam("design", "s.toml", "--talker", take, "-o", "d.json").stdout
+    assert "That is by the geometry alone" in " ".join(shown.split())
+
+
+def test_without_positions_it_is_refused(take):
+    with pytest.raises(InputError, match="needs the mics' positions"):
+        Spec(recordings={"talker": take}, stopband=BACK)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecErro
 from firbeam.core.acoustics.learned import Learned
 from firbeam.design import Spec, design, design_bank, designer, phase_search, preset
 from firbeam.design.preparation import prepare
-from firbeam.design.solve import backends, clarabel_solver
+from firbeam.design.solve import backends, clarabel_solver, interior_point
 
 
 @pytest.fixture
@@ -164,3 +164,17 @@ def test_the_default_ripple_makes_room_for_a_tolerance_and_a_stated_one_does_not
 def test_a_design_keeps_the_figures_of_its_final_check():
     spec = Spec(taps=8, array={"mics": 3, "spacing_m": 0.02}, beam={"look_deg": 70})
     assert "figures" in vars(design(spec))
+
+
+def test_a_change_of_solver_is_no_note_for_the_user(monkeypatch, caplog):
+    stalls = []
+
+    def stall(*_):
+        stalls.append(1)
+        raise interior_point.StalledError
+
+    monkeypatch.setattr(backends.FastProgram, "solve", stall)
+    with caplog.at_level("INFO", "firbeam"):
+        design(Spec(taps=8, array={"mics": 3, "spacing_m": 0.02}, beam={"look_deg": 70}))
+    assert stalls
+    assert not caplog.messages

@@ -70,7 +70,7 @@ def solved(spec, *, is_fast):
 
     with (
         mock.patch.object(exchange._Rounds, "solve", chosen),
-        mock.patch.object(exchange._log, "info") as stalled,
+        mock.patch.object(exchange._log, "debug") as stalled,
     ):
         found = list(exchange.iterates(basis, limits(spec), objective, confirm=False))
     best = exchange.best_of(found)

@@ -313,7 +313,7 @@ def test_an_interrupted_rival_is_not_called_impossible(tmp_path, monkeypatch):
     def interrupted(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("firbeam.design.designer._rival", interrupted)
+    monkeypatch.setattr("firbeam.design.designer.design_to_the_end", interrupted)
     with pytest.warns(FirbeamWarning, match="was not finished"):
         check = design(spec(talker=save(tmp_path / "take.wav", take()))).self_check
     assert "cannot" not in str(self_check_table(check))
