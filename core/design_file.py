@@ -15,6 +15,8 @@ from firbeam.core.files.output import check_output, write_text
 from firbeam.core.files.schema import Model, in_file, nearest
 from firbeam.core.files.text import read_json
 from firbeam.core.spec import Spec
+from firbeam.core.spec.spec import with_chosen
+from firbeam.core.spec.tables import DEFAULT_LIMITS, Beam, unstated_limits
 from firbeam.core.spec.wanted import fits_version_1
 
 FORMAT_VERSION = 3
@@ -47,7 +49,15 @@ def read_design(path: FilePath) -> dict[str, Any]:
             raise InputError("'measured' is missing. Design again, or restore the file.")
         if spec and spec.is_blind and not spec.learned:
             raise InputError("'learned' is missing. Design again, or restore the file.")
+        spec = spec and _with_unstated(spec, stored.get("unstated"))
         return {key: stored[key] for key in keys if key in stored} | {"spec": spec}
+
+
+def _with_unstated(spec: Spec, saved: Any) -> Spec:
+    """A saved spec has every limit written out. One that was edited since then is the user's."""
+    limits = saved if isinstance(saved, dict) else unstated_limits(Beam())
+    own = {key: getattr(spec.beam, key) for key in DEFAULT_LIMITS}
+    return with_chosen(spec, **{key: db for key, db in own.items() if limits.get(key) == db})
 
 
 def _is_users(key: str, value: Any) -> bool:
@@ -68,7 +78,8 @@ def write_design(path: FilePath, required: dict[str, Any], spec: Spec | None, **
     """Write the lowest version that holds it all, so that older releases read what they can."""
     check_design_path(path)
     stored = {"format": "firbeam", "version": _lowest_version(spec)} | required
-    stored |= {"spec": spec and spec.tables()} | more
+    stored |= {"spec": spec and spec.tables(), "unstated": spec and unstated_limits(spec.beam)}
+    stored |= more
     if spec:
         stored |= {"learned": _dumped(spec.learned), "measured": _dumped(spec.measured)}
     stored = {key: value for key, value in stored.items() if value is not None or key in required}

@@ -189,8 +189,7 @@ def _at_one_level(beams: list[Beamformer]) -> list[Beamformer]:
     levels_db = np.array([look_level_db(beam) for beam in beams])
     levelled = []
     for beam, excess_db in zip(beams, levels_db - levels_db.min(), strict=True):
-        floors = (each for each in beam.figures.limits if each.name.endswith(("loss", "gain")))
-        room_db = [-each.shortfall for each in floors if "passband" in each.name]
+        room_db = [-each.shortfall for each in beam.figures.limits if each.kind in ("loss", "gain")]
         room_db.append(beam.figures.passband_level_db + spec_of(beam).max_offset_db)
         if (down_db := min(excess_db, *room_db)) > _SAME_LEVEL_DB:
             quieter = replace(beam, taps=beam.taps * from_db(-down_db))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from firbeam.core.errors import warn
 from firbeam.core.spec import Spec
-from firbeam.core.spec.spec import with_beam
+from firbeam.core.spec.spec import with_chosen
 from firbeam.design.phase_search import is_quick_to_search
 
 # Ripple goes first, since it costs no robustness.
@@ -23,7 +23,7 @@ def with_room_for_tolerance(spec: Spec) -> Spec:
         f"The tolerance alone gives {taken_db:g} dB of ripple, which is over the default limit, so "
         f"this design has max_ripple_db = {ripple_db:g}."
     )
-    return with_beam(spec, max_ripple_db=ripple_db)
+    return with_chosen(spec, max_ripple_db=ripple_db)
 
 
 def loosened(spec: Spec, slack_db: float) -> Iterator[Spec]:
@@ -38,7 +38,7 @@ def loosened(spec: Spec, slack_db: float) -> Iterator[Spec]:
         unstated.add("max_ripple_db")
     for step in _STEPS:
         if changes := {key: db for key, db in step.items() if key in unstated}:
-            yield with_beam(spec, **changes)
+            yield with_chosen(spec, **changes)
 
 
 def warn_of_loosening(asked: Spec, looser: Spec) -> None:

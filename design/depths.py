@@ -14,6 +14,7 @@ from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.errors import InputError, warn, without_warnings
 from firbeam.core.spec import Spec
+from firbeam.core.spec.spec import with_chosen
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import phase_search
 from firbeam.design.diagnose.bounds import conflict, frequencies, least_slack
@@ -140,10 +141,10 @@ def at_depth(spec: Spec, db: float | str, indices: list[int] | None = None) -> S
         each.replace(min_attenuation_db=db) if index in indices else each
         for index, each in enumerate(spec.stopband)
     ]
-    # "max" brings a ripple limit, which must outlast it.
-    is_implied = spec.minimize == "noise"
-    beam = spec.beam if is_implied else spec.beam.replace(max_ripple_db=spec.max_ripple_db)
-    return spec.replace(stopband=stopbands, beam=beam)
+    changed = spec.replace(stopband=stopbands)
+    if spec.max_ripple_db and not changed.max_ripple_db:  # "max" brought it, and it must stay
+        return with_chosen(changed, max_ripple_db=spec.max_ripple_db)
+    return changed
 
 
 def stated_db(asked: Spec, beamformer: Beamformer) -> float:

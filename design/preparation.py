@@ -15,7 +15,7 @@ from firbeam.core.errors import InputError
 from firbeam.core.mic_array import Array
 from firbeam.core.spec import Spec
 from firbeam.core.spec.review import reviewed
-from firbeam.core.spec.spec import with_beam
+from firbeam.core.spec.spec import with_beam, with_chosen
 from firbeam.core.threads import one_blas_thread
 from firbeam.design.defaults import with_room_for_tolerance
 from firbeam.design.lengths import taps_to_learn
@@ -112,4 +112,4 @@ def _with_reachable_cap(spec: Spec) -> Spec:
     needed_db = math.ceil(to_db(grid.evaluate(matched_gain).max()) + 1)
     if needed_db <= spec.beam.max_gain_db:
         return spec
-    return with_beam(spec, max_gain_db=needed_db)
+    return with_chosen(spec, max_gain_db=needed_db)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,11 +21,12 @@ from firbeam.core.brief import brief
 from firbeam.core.dsp.bands import within
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.spec import Spec
-from firbeam.core.spec.tables import Stopband, Tolerance
+from firbeam.core.spec.tables import DEFAULT_LIMITS, Stopband, Tolerance, is_stated
 
 SLACK_DB = 0.005  # a limit counts as met up to this much beyond it
 DELAY_SLACK_SAMPLES = 0.1
 MIN_GAIN_DB = -20.0  # in a passband with no ripple limit
+_BEAM_KEYS = {"ripple": "max_ripple_db", "wng": "min_wng_db", "cap": "max_gain_db"}  # by kind
 _OCTAVES_HZ = 1000 * 2.0 ** np.arange(-6, 9)
 
 
@@ -45,6 +46,10 @@ class Limit:
         the design knows none.
     model : str
         What said how the sound reaches the mics.
+    kind : str
+        "ripple", "offset", "gain", "loss", "attenuation", "wng", "cap" or "delay".
+    whose : str
+        "spec" if the spec states it, else "default", or "loosened" where the default gave way.
 
     Examples
     --------
@@ -63,6 +68,8 @@ class Limit:
     azimuth_deg: float | None
     elevation_deg: float | None
     model: str = "geometry"
+    kind: str = ""
+    whose: str = "spec"
 
     @property
     def shortfall(self) -> float:
@@ -167,34 +174,22 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     peak = None if spec.is_blind else peak_gain(beamformer)
     error = search.most(partial(passband_error, beamformer, spec), regions.passband(spec))
 
-    guaranteed = "guaranteed " if spec.tolerance else ""
+    limits = [*_gain_limits(spec, nominal, worst)]
     talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
-    limits = []
-    if spec.max_ripple_db is not None:
-        ripple = Extremum(worst.ripple_db, worst.lowest.point)
-        level = Extremum(abs(nominal.level_db), nominal.lowest.point)
-        limits.append(ripple.at_most(f"{guaranteed}ripple", spec.max_ripple_db, talker))
-        limits.append(level.at_most("passband offset", spec.max_offset_db, talker))
-    else:
-        lowest = Extremum(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
-        limits.append(lowest.at_least(f"{guaranteed}passband gain", MIN_GAIN_DB, talker))
-    for number, (zone, found) in enumerate(zip(spec.passband, worst.loss, strict=True), 1):
-        name = f"{guaranteed}passband {number} loss"
-        limits.append(found.at_most(name, zone.max_loss_db, talker))
-    for number, (table, found) in enumerate(zip(spec.stopband, worst.attenuation, strict=True), 1):
-        name = f"{guaranteed}stopband {number} attenuation"
-        limits.append(found.at_least(name, table.floor_db, far))
     floor_db = float(spec.beam.wng_floor_db(wng_margin.point.hz)[0])
-    limits.append(wng_margin.shifted(floor_db).at_least("white noise gain", floor_db, talker))
+    limits.append(
+        wng_margin.shifted(floor_db).at_least("wng", "white noise gain", floor_db, talker)
+    )
     if math.isfinite(cap_db := spec.beam.max_gain_db):
         floor_db = float(spec.beam.wng_floor_db(noise_margin.point.hz)[0])
-        limits += [peak.at_most("peak gain", cap_db, far)] if peak else []
+        limits += [peak.at_most("cap", "peak gain", cap_db, far)] if peak else []
         tightest = noise_margin.shifted(-floor_db)
-        limit = tightest.at_most("peak noise gain", cap_db - floor_db, "taps alone")
+        limit = tightest.at_most("cap", "peak noise gain", cap_db - floor_db, "taps alone")
         limits.append(replace(limit, azimuth_deg=None, elevation_deg=None))
     early, late = spec.delay_samples - latest.value, earliest.value - spec.delay_samples
     offset = Extremum(max(early, late, 0.0), (latest if early > late else earliest).point)
-    limits.append(offset.at_most("delay offset", DELAY_SLACK_SAMPLES, talker, unit="samples"))
+    limit = offset.at_most("delay", "delay offset", DELAY_SLACK_SAMPLES, talker)
+    limits.append(replace(limit, unit="samples"))
 
     return Figures(
         ripple_db=nominal.ripple_db,
@@ -208,11 +203,38 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         passband_error=error.value,
         guaranteed_ripple_db=worst.ripple_db if spec.tolerance else None,
         guaranteed_attenuation_db=worst.attenuation_db if spec.tolerance else None,
-        limits=tuple(limits),
+        limits=tuple(replace(each, whose=_whose(spec, each.kind)) for each in limits),
         loss_db=tuple(found.value for found in nominal.loss),
         nominal_delay_samples=spec.delay_samples,
         **search.directivities(),
     )
+
+
+def _gain_limits(spec: Spec, nominal: _Gains, worst: _Gains) -> Iterator[Limit]:
+    """Those of the passbands and stopbands, for the worst mics within any tolerance."""
+    guaranteed = "guaranteed " if spec.tolerance else ""
+    talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
+    if spec.max_ripple_db is not None:
+        ripple = Extremum(worst.ripple_db, worst.lowest.point)
+        level = Extremum(abs(nominal.level_db), nominal.lowest.point)
+        yield ripple.at_most("ripple", f"{guaranteed}ripple", spec.max_ripple_db, talker)
+        yield level.at_most("offset", "passband offset", spec.max_offset_db, talker)
+    else:
+        lowest = Extremum(float(to_db(max(worst.lowest.value, 0))), worst.lowest.point)
+        yield lowest.at_least("gain", f"{guaranteed}passband gain", MIN_GAIN_DB, talker)
+    for number, (zone, found) in enumerate(zip(spec.passband, worst.loss, strict=True), 1):
+        yield found.at_most("loss", f"{guaranteed}passband {number} loss", zone.max_loss_db, talker)
+    for number, (table, found) in enumerate(zip(spec.stopband, worst.attenuation, strict=True), 1):
+        name = f"{guaranteed}stopband {number} attenuation"
+        yield found.at_least("attenuation", name, table.floor_db, far)
+
+
+def _whose(spec: Spec, kind: str) -> str:
+    if (key := _BEAM_KEYS.get(kind)) is None:
+        return "spec" if kind in ("loss", "attenuation") else "default"
+    if is_stated(spec.beam, key):
+        return "spec"
+    return "default" if getattr(spec.beam, key) in (None, DEFAULT_LIMITS[key]) else "loosened"
 
 
 def delay_range_samples(middle: float, deviation: float) -> Range:
@@ -279,13 +301,13 @@ class Extremum:
     def below_unity_db(self) -> Extremum:
         return Extremum(-float(to_db(max(self.value, 0))), self.point)
 
-    def at_most(self, name: str, required: float, model: str, *, unit: str = "dB") -> Limit:
+    def at_most(self, kind: str, name: str, required: float, model: str) -> Limit:
         hz, direction = float(self.point.hz[0]), self.point.directions[0]
-        azimuth_deg, elevation_deg = angles_deg(direction) if direction.any() else (None, None)
-        return Limit(name, unit, False, required, self.value, hz, azimuth_deg, elevation_deg, model)
+        azimuth, elevation = angles_deg(direction) if direction.any() else (None, None)
+        return Limit(name, "dB", False, required, self.value, hz, azimuth, elevation, model, kind)
 
-    def at_least(self, name: str, required: float, model: str) -> Limit:
-        return replace(self.at_most(name, required, model), is_floor=True)
+    def at_least(self, kind: str, name: str, required: float, model: str) -> Limit:
+        return replace(self.at_most(kind, name, required, model), is_floor=True)
 
 
 @dataclass(frozen=True)

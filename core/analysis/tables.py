@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TypeAlias
 
-from firbeam.core.analysis.figures import Figures, Limit, delay_range_samples
+from firbeam.core.analysis.figures import Figures, delay_range_samples
 from firbeam.core.spec import Spec
-from firbeam.core.spec.tables import Beam
 
 Table: TypeAlias = tuple[list[str], list[tuple[str, ...]]]  # headings and rows
 
@@ -32,13 +31,13 @@ def limit_table(spec: Spec, figures: Figures) -> Table:
     verdicts = ["yes" if each.met else f"NO, by {each.shortfall:.3f}" for each in limits]
     columns = {
         "Limit": [each.name.capitalize() for each in limits],
-        "Whose": [_whose(spec, each) for each in limits],
+        "Whose": [each.whose for each in limits],
         "Required": [
             f"{'≥' if each.is_floor else '≤'} {round(each.required, 3):zg} {each.unit}"
             for each in limits
         ],
         "Achieved": [f"{cell(each.achieved, 3)} {each.unit}" for each in limits],
-        "Tightest at": ["" if "offset" in each.name else each.where for each in limits],
+        "Tightest at": ["" if each.kind in ("offset", "delay") else each.where for each in limits],
         "Met": verdicts if figures.missed else None,
         "Judged on": None if has_ideal_mics(spec) else [each.model for each in limits],
     }
@@ -86,15 +85,6 @@ def as_html(spec: Spec, figures: Figures) -> str:
         body = "".join(line("td", row) for row in rows)
         page += f"<table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
     return page
-
-
-def _whose(spec: Spec, limit: Limit) -> str:
-    """A saved spec writes its defaults out, so a value that equals its default counts as one."""
-    if limit.name.endswith(("loss", "attenuation")):
-        return "spec"
-    keys = {"ripple": "max_ripple_db", "white": "min_wng_db", "peak": "max_gain_db"}
-    key = keys.get(limit.name.removeprefix("guaranteed ").split()[0])
-    return "spec" if key and getattr(spec.beam, key) != getattr(Beam(), key) else "default"
 
 
 def _figure_cells(spec: Spec, figures: Figures) -> dict[str, str]:

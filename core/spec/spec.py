@@ -25,6 +25,7 @@ from firbeam.core.spec.agreement import check_agreement
 from firbeam.core.spec.tables import (
     Stopband,
     Zone,
+    chosen,
 )
 from firbeam.core.spec.wanted import Wanted
 
@@ -222,6 +223,11 @@ def _seen_from(folder: Path, file: Path) -> Path:
 def with_beam(spec: Spec, **changes: Any) -> Spec:
     """A copy with some keys of its `[beam]` changed."""
     return spec.replace(beam=spec.beam.replace(**changes))
+
+
+def with_chosen(spec: Spec, **limits: Any) -> Spec:
+    """As `with_beam`, for limits that firbeam sets in the user's place."""
+    return spec.replace(beam=chosen(spec.beam, **limits))
 
 
 def geometry_file(spec_path: FilePath, tables: dict[str, Any]) -> Path | None:

@@ -1,11 +1,19 @@
 """The tables of a spec."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    model_validator,
+)
 
 from firbeam.core.acoustics.propagation import apart_deg, towards
 from firbeam.core.aliases import Complexes, Floats, Range
@@ -19,6 +27,7 @@ from firbeam.core.spec import values
 from firbeam.core.spec.ranges import as_range, sectors_meet, show, unwrap
 
 MAX_ZONES = 32  # of each kind, and sectors in each
+DEFAULT_LIMITS = {"max_ripple_db": 1.0, "min_wng_db": 0.0, "max_gain_db": 3.0}  # of [beam]
 
 _Distance = Annotated[Number, Field(gt=0, le=1e4)]
 _Sectors = Annotated[
@@ -37,6 +46,13 @@ class Table(Model):
     def _hint(cls, key: str) -> str:
         homes = [table.place for table in Table.__subclasses__() if key in table.model_fields]
         return f"It belongs {' or '.join(homes)}." if homes else super()._hint(key)
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    """The keys that firbeam set. Who set a value makes no two tables differ."""
+
+    keys: frozenset[str] = field(default=frozenset(), compare=False)
 
 
 class Beam(Table):
@@ -74,11 +90,19 @@ class Beam(Table):
     passband_deg: values.Sector | None = None
     band_hz: values.Band | None = None
     max_ripple_db: Annotated[Number, Field(gt=0, le=60)] | None = None
-    min_wng_db: values.Floor = 0.0
+    min_wng_db: values.Floor = DEFAULT_LIMITS["min_wng_db"]
     delay_samples: Annotated[Number, Field(ge=0)] | None = None
-    max_gain_db: values.Cap = 3.0
+    max_gain_db: values.Cap = DEFAULT_LIMITS["max_gain_db"]
     elevation_deg: values.Elevations = 0.0
     distance_m: _Distance | None = None
+
+    _chosen: _Chosen = PrivateAttr(_Chosen())
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        changed = super().replace(**changes)
+        changed._chosen = _Chosen(self._chosen.keys.difference(changes))
+        return changed
 
     @model_validator(mode="after")
     def _looks_into_passband(self) -> Self:
@@ -125,6 +149,24 @@ class Beam(Table):
         """The floor at each frequency: straight lines between its points, level beyond them."""
         points = self.min_wng_db if isinstance(self.min_wng_db, tuple) else ((0, self.min_wng_db),)
         return np.interp(hz, [point[0] for point in points], [point[1] for point in points])
+
+
+def chosen(beam: Beam, **limits: Any) -> Beam:
+    """A copy with limits that firbeam has set, and the user has not."""
+    changed = beam.replace(**limits)
+    changed._chosen = _Chosen(beam._chosen.keys.union(limits))
+    return changed
+
+
+def is_stated(beam: Beam, key: str) -> bool:
+    """Whether the user gave a key its value, even if that is the default."""
+    return key in beam.model_fields_set - beam._chosen.keys and getattr(beam, key) is not None
+
+
+def unstated_limits(beam: Beam) -> dict[str, float]:
+    """Those that are in force though the user did not state them, but for an implied ripple."""
+    limits = {key: getattr(beam, key) for key in DEFAULT_LIMITS if not is_stated(beam, key)}
+    return {key: db for key, db in limits.items() if db is not None}
 
 
 class Passband(Table):

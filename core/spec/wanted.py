@@ -13,6 +13,7 @@ from firbeam.core.mic_array import SampleRate
 from firbeam.core.sizes import middle_wavelength_m
 from firbeam.core.spec.ranges import as_range
 from firbeam.core.spec.tables import (
+    DEFAULT_LIMITS,
     MAX_ZONES,
     ArrayValue,
     Beam,
@@ -102,7 +103,7 @@ class Wanted(Table):
         """The ripple limit, with its default filled in; None where there is none."""
         # Less noise and deeper stopbands could otherwise be had by turning the passband down.
         needs_one = self.minimize == "noise" or self.max_stopbands
-        return self.beam.max_ripple_db or (1.0 if needs_one else None)
+        return self.beam.max_ripple_db or (DEFAULT_LIMITS["max_ripple_db"] if needs_one else None)
 
     @property
     def max_stopbands(self) -> list[int]:

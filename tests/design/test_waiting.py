@@ -134,6 +134,8 @@ def test_a_default_gives_way_with_a_warning(taps, no_slow_way):
     ):
         beam = design(spec)
     assert (beam.spec.max_ripple_db, beam.spec.beam.min_wng_db) == (3, 0)
+    whose = {each.kind: each.whose for each in beam.figures.limits}
+    assert (whose["ripple"], whose["wng"], whose["cap"]) == ("loosened", "spec", "loosened")
     hz = np.linspace(500, 3000, 2000)
     heard = 1 + 0.65 * np.exp(-2j * np.pi * hz * (taps - 4) / 8000)
     gain_db, noise_db = gains_db(beam, UNEVEN_M, hz, 90, (heard / np.abs(heard))[:, None])

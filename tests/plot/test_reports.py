@@ -1,5 +1,6 @@
 """A report leads with the answer, and says what each line and row stands for."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from firbeam import plot
 from firbeam.core import Beamformer
 from firbeam.core.analysis.tables import limit_table
-from firbeam.design import Spec, baseline
+from firbeam.design import Spec, baseline, design
 from firbeam.plot import drawing, headlines
 from firbeam.plot.panels import design_panels
 from firbeam.plot.tables import describe_misses, room_scores
@@ -44,10 +45,55 @@ def test_each_limit_is_named_and_has_the_colour_of_its_curve(two_stopbands):
     assert lines["Stopband 1"].get_color() != lines["Stopband 2"].get_color()
 
 
+def not_default(beam):
+    _, rows = limit_table(beam.spec, beam.figures)
+    return {name: whose for name, whose, *_ in rows if whose != "default"}
+
+
+def small(tolerance=None, **beam):
+    array = {"mics": 3, "spacing_m": 0.04}
+    return Spec(taps=8, array=array, beam=beam | {"look_deg": 70}, tolerance=tolerance)
+
+
 def test_the_table_tells_a_stated_limit_from_a_default(two_stopbands):
-    _, rows = limit_table(two_stopbands.spec, two_stopbands.figures)
-    stated = [name for name, whose, *_ in rows if whose == "spec"]
-    assert stated == ["Stopband 1 attenuation", "Stopband 2 attenuation", "White noise gain"]
+    stated = ["Stopband 1 attenuation", "Stopband 2 attenuation", "White noise gain"]
+    assert not_default(two_stopbands) == dict.fromkeys(stated, "spec")
+
+
+@pytest.mark.filterwarnings("ignore:The tolerance alone")
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        (small(), {}),
+        (small(min_wng_db=0), {"White noise gain": "spec"}),
+        (small(max_gain_db=3), {"Peak gain": "spec", "Peak noise gain": "spec"}),
+        (small({"gain_db": 1}), {"Guaranteed ripple": "loosened"}),
+        (small({"gain_db": 1}, max_ripple_db=3), {"Guaranteed ripple": "spec"}),
+    ],
+)
+def test_a_limit_is_the_specs_only_if_it_was_stated_also_once_saved(spec, expected, tmp_path):
+    (beam := design(spec)).save(tmp_path / "d.json")
+    again = Beamformer.load(tmp_path / "d.json")
+    assert not_default(beam) == not_default(again) == expected
+    assert again.spec == beam.spec
+
+
+def test_the_ripple_that_comes_with_max_is_a_default():
+    rear = {"angles_deg": [150, 180], "band_hz": [2000, 3000], "min_attenuation_db": "max"}
+    beam = design(small().replace(minimize="error", stopband=rear))
+    assert not_default(beam) == {"Stopband 1 attenuation": "spec"}
+
+
+def test_a_value_that_is_changed_later_is_the_specs(tmp_path):
+    baseline(small(), "delay-and-sum").save(path := tmp_path / "d.json")
+    beam = Beamformer.load(path)
+    restated = replace(beam, spec=beam.spec.replace(beam=beam.spec.beam.replace(min_wng_db=0)))
+    stored = json.loads(path.read_text())
+    stored["spec"]["beam"]["min_wng_db"] = -1
+    for unstated in stored["unstated"], None, "a key of the user's own":
+        path.write_text(json.dumps(stored | {"unstated": unstated}))
+        assert not_default(Beamformer.load(path)) == {"White noise gain": "spec"}
+    assert not_default(restated) == {"White noise gain": "spec"}
 
 
 def test_a_flat_group_delay_looks_flat(designed):
