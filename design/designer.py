@@ -175,7 +175,7 @@ class _Attempt:
                 raise SolverError(f"The solver did not settle: {missed[0]}")
             if not self._may_search:
                 raise UnmetSpecError("")
-            raise UnmetSpecError(explain.why_no_design(self.spec, self._conflict, missed))
+            raise UnmetSpecError(explain.why_no_design(beamformer, self._conflict))
         if self.spec.max_ripple_db is None and beamformer.figures.ripple_db > _POOR_RIPPLE_DB:
             warn(
                 f"The limits leave a poor passband, with {beamformer.figures.ripple_db:.1f} dB of "

@@ -253,6 +253,21 @@ def peak_gain(beamformer: Filters) -> Extremum:
     return highest_gain(far, partial(response.filters, beamformer), [grid])
 
 
+def depth_below_talker(beamformer: Filters, spec: Spec, table: Stopband) -> Extremum:
+    """A stopband's least attenuation in dB, counted from the talker's gain at each frequency.
+
+    Outside the beam's band, that is the gain at the band's nearer end.
+    """
+    talker, field = spec.acoustics.talker, spec.zone_field(table)
+
+    def ratio(hz: Floats, directions: Floats) -> Floats:
+        passed = response.response(beamformer, talker, hz.clip(*spec.band_hz), spec.look_direction)
+        leak = worst_gain(beamformer, field, hz, directions, spec.tolerance, side=1)
+        return np.asarray(leak / np.abs(passed).clip(1e-12))
+
+    return _Search(beamformer, spec).most(ratio, *regions.zone(spec, table)).below_unity_db()
+
+
 def highest_gain(
     field: Propagation, filters_at: Callable[[Floats], Complexes], grids: Iterable[Grid]
 ) -> Extremum:

@@ -1,14 +1,21 @@
 """Say why a spec cannot be met, or why no design was found."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from firbeam.core.aliases import Floats, Range
 from firbeam.core.analysis import regions
-from firbeam.core.analysis.figures import SLACK_DB, Limit, band_samples_hz, look_steering
+from firbeam.core.analysis.figures import (
+    SLACK_DB,
+    Limit,
+    band_samples_hz,
+    depth_below_talker,
+    look_steering,
+)
 from firbeam.core.analysis.regions import Region
+from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.errors import UnmetSpecError
 from firbeam.core.mic_array import principal_axes
@@ -53,8 +60,9 @@ def refuse_if_impossible(spec: Spec, suspected: Conflict) -> None:
         raise UnmetSpecError(f"{_CANNOT} {_describe_conflict(found)} {_best_possible(found)}.")
 
 
-def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -> str:
+def why_no_design(closest: Beamformer, found: Conflict | None) -> str:
     """For a search that failed with no proof. `found` is the conflict under a plain delay."""
+    spec, missed = spec_of(closest), _misses(closest)
     misses = f"In the closest design, {'; '.join(map(str, missed[:3]))}"
     if (worst := missed[0]).shortfall > _HOPELESS_DB:  # its figures would only be rounding noise
         misses = f"The {worst.name} misses by over {_HOPELESS_DB} dB at {worst.where}"
@@ -79,6 +87,18 @@ def why_no_design(spec: Spec, found: Conflict | None, missed: Sequence[Limit]) -
     elif spec.beam.delay_samples is not None:
         cure += ", or a delay near their middle"
     return f"{verdict}. {misses}. {cure}."
+
+
+def _misses(closest: Beamformer) -> list[Limit]:
+    """Worst first. Such a design turns the talker down to spare its stopbands, which is no depth."""
+    stopped = [each for each in closest.figures.limits if each.kind == "attenuation"]
+    missed = [each for each in closest.figures.missed if each not in stopped]
+    for limit, table in zip(stopped, spec_of(closest).stopband, strict=True):
+        if not limit.met:
+            name = f"{limit.name} relative to the talker"
+            found = depth_below_talker(closest, spec_of(closest), table)
+            missed.append(found.at_least(limit.kind, name, limit.required, limit.model))
+    return sorted(missed, key=lambda limit: -limit.shortfall)
 
 
 def is_origin_too_far(spec: Spec) -> bool:

@@ -1,11 +1,12 @@
 import re
 
+import numpy as np
 import pytest
-from brute_force import witness
+from brute_force import db, witness
 from support import slow, steered_tables
 
 from firbeam.core import Array, FirbeamWarning, UnmetSpecError
-from firbeam.design import Spec, baseline, complete, design, headroom, preset, suggest
+from firbeam.design import Spec, baseline, complete, design, designer, headroom, preset, suggest
 from firbeam.design.diagnose.explain import array_conflict, why_no_design
 from firbeam.design.remedies import remedies
 
@@ -117,9 +118,19 @@ def test_a_narrow_conflict_is_found_and_not_blamed_on_the_taps():
     spec = Spec(taps=16, array=Array.circle(6, 0.045), beam={"look_deg": 30}, stopband=rear)
     found = array_conflict(complete(spec))
     assert 2800 < found.hz[found.slack_db.argmax()] < 3100
-    assert "more taps" not in why_no_design(
-        spec, found, baseline(spec, "delay-and-sum").figures.missed
-    )
+    assert "more taps" not in why_no_design(baseline(spec, "delay-and-sum"), found)
+
+
+def test_the_closest_design_gets_no_credit_for_turning_the_talker_down(monkeypatch, tmp_path):
+    seen, check = [], designer._Attempt.checked
+    monkeypatch.setattr(designer._Attempt, "checked", lambda x: seen.append(x._best) or check(x))
+    rear = {"angles_deg": [[150, 180]], "band_hz": [1000, 3200], "min_attenuation_db": 16}
+    message = refusal(Spec(**steered_tables(taps=2, passband_deg=None, stopband=[rear])))
+    quoted_db = float(re.search(r"stopband 1 attenuation[a-z ]* is (\S+) dB", message)[1])
+    judge, hz = witness(seen[-1].solution.beamformer, tmp_path), np.linspace(1000, 3200, 400)
+    talker, leak = abs(judge.gain(hz, [65])), abs(judge.gain(hz, range(150, 181)))
+    assert quoted_db == pytest.approx(db(talker / leak).min(), abs=0.02)
+    assert quoted_db < -db(leak.max()) - 1
 
 
 def test_a_spec_that_can_be_met_gets_no_suggestions():
