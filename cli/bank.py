@@ -16,17 +16,26 @@ from firbeam.core.spec import Spec
 
 
 def design_folder(
-    spec: Spec, steer: str, folder: Path | None, *, baseline: str | None, as_json: bool
+    spec: Spec,
+    looks: str,
+    folder: Path | None,
+    *,
+    baseline: str | None,
+    suggest: bool,
+    as_json: bool,
 ) -> None:
+    from firbeam.cli.refusal import advising
     from firbeam.cli.verdict import depth_json, depths, print_depths
-    from firbeam.design import design_bank
+    from firbeam.design.bank import design_steered, steer
 
-    looks_deg = directions(steer)
+    looks_deg = directions(looks)
     if folder is None:
         raise InputError("Give the folder to write the bank to, as in -o bank.")
     bank_paths(folder, looks_deg)
-    with spinner("Designing") as progress:
-        beams = design_bank(spec, looks_deg, baseline=baseline, progress=progress)
+    with spinner("Learning" if spec.recordings else "Reading"):
+        steered = steer(spec, looks_deg)
+    with advising(*steered, is_wanted=suggest), spinner("Designing") as progress:
+        beams = design_steered(steered, baseline, progress)
     save_bank(beams, folder)
     for sentence in doubts_of_aim(spec, [spec_of(beam) for beam in beams]):
         print_note(sentence)

@@ -1,16 +1,13 @@
 """`firbeam spec` and `firbeam design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from firbeam.cli import options
 from firbeam.cli.options import argument, flag, option, output_option
-from firbeam.cli.terminal import print_error, print_note, print_table, spinner
-
-if TYPE_CHECKING:
-    from firbeam.core.spec import Spec
+from firbeam.cli.terminal import print_note, print_table, spinner
 
 app = typer.Typer()
 
@@ -104,9 +101,10 @@ def design(
 ) -> None:
     """Turn a spec, an array and a direction, or just a recording into filter taps."""
     from firbeam.cli import inputs
+    from firbeam.cli.refusal import advising
     from firbeam.cli.verdict import print_verdict
     from firbeam.core.design_file import check_design_path
-    from firbeam.core.errors import InputError, UnmetSpecError
+    from firbeam.core.errors import InputError
     from firbeam.core.time_limit import time_limit
     from firbeam.design.designer import design_prepared
     from firbeam.design.preparation import prepare
@@ -129,7 +127,7 @@ def design(
         if print_spec:
             raise InputError("--print-spec is for one design. Leave it out, or leave out --steer.")
         with time_limit(max_seconds):
-            design_folder(given, steer, output, baseline=baseline, as_json=as_json)
+            design_folder(given, steer, output, baseline=baseline, suggest=suggest, as_json=as_json)
         return
     if output:
         check_design_path(output, inputs.spec_files(source or array or "", given))
@@ -138,17 +136,11 @@ def design(
     with time_limit(max_seconds):
         with spinner("Learning" if given.recordings else "Reading"):
             prepared = prepare(given)
-        try:
-            with spinner("Designing") as progress:
-                if baseline:
-                    beamformer = baselines.baseline(prepared.spec, baseline)
-                else:
-                    beamformer = design_prepared(prepared, progress)
-        except UnmetSpecError as error:
-            print_error(str(error))
-            if suggest:
-                _print_suggestions(prepared.spec)
-            raise typer.Exit(error.exit_status) from None
+        with advising(prepared.spec, is_wanted=suggest), spinner("Designing") as progress:
+            if baseline:
+                beamformer = baselines.baseline(prepared.spec, baseline)
+            else:
+                beamformer = design_prepared(prepared, progress)
         if output:
             beamformer.save(output)
         used = beamformer.spec or given
@@ -160,22 +152,3 @@ def design(
             print_verdict(beamformer, given, as_json=as_json)
     if output:
         print_note(f"Saved {output}")
-
-
-def _print_suggestions(wanted: "Spec") -> None:
-    from contextlib import suppress
-
-    from firbeam.core.errors import FirbeamError
-    from firbeam.design.remedies import remedies
-
-    count, is_complete = 0, False
-    with spinner("Trying changes (Ctrl-C to stop)"), suppress(KeyboardInterrupt, FirbeamError):
-        for count, suggestion in enumerate(remedies(wanted), 1):
-            if count == 1:
-                print_note("Each of these gave a design that passes:")
-            print_note(f"  - {suggestion.text}")
-        is_complete = True
-    if not is_complete:
-        print_note("The search was stopped, so other changes may work.")
-    elif not count:
-        print_note("Found no change or pair of changes that is enough. Relax several limits.")

@@ -1,29 +1,38 @@
 """Design one beam for each of several directions, all with the same taps, delay and level."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
+from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.core.bank import MAX_BEAMS, look_deg
 from firbeam.core.bank_figures import look_delay_samples, look_level_db
 from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.dsp.decibels import from_db
-from firbeam.core.errors import InputError, UnmetSpecError, warn
+from firbeam.core.errors import InputError, UnmetSpecError, warn, without_warnings
 from firbeam.core.mic_array import needs_positions
 from firbeam.core.spec import Spec
 from firbeam.core.spec.origin import settled
+from firbeam.core.spec.spec import with_beam, with_chosen
+from firbeam.core.spec.tables import is_stated
 from firbeam.core.threads import one_blas_thread
-from firbeam.core.time_limit import TimeIsUp, time_limit
-from firbeam.design.depths import at_depth, stated_db
-from firbeam.design.designer import Progress, design_to_the_end, with_taps_chosen
+from firbeam.core.time_limit import TimeIsUp, check_time, time_limit
+from firbeam.design.defaults import with_room_for_tolerance
+from firbeam.design.depths import at_depth, stand_in, stated_db
+from firbeam.design.designer import Progress, chosen_taps, design_to_the_end
+from firbeam.design.diagnose.bounds import conflict
+from firbeam.design.diagnose.explain import refuse_if_impossible
 from firbeam.design.drafts import drafts, warn_of_stop
 from firbeam.design.lengths import default_taps
 from firbeam.design.preparation import prepare
 from firbeam.design.problem.symmetry import mic_order
 from firbeam.design.rivals import baselines
+from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.turning import line_azimuth_deg, turned
 from firbeam.measured.learning.takes import pipes_kept
 
@@ -64,7 +73,7 @@ def design_bank(
     Raises
     ------
     UnmetSpecError
-        With the first direction in which the spec cannot be met, and the cause.
+        With a direction in which the spec cannot be met, and the cause. `suggest` has changes.
 
     Examples
     --------
@@ -74,37 +83,104 @@ def design_bank(
     >>> [beam.spec.beam.look_deg for beam in bank]
     [0.0, 120.0, 240.0]
     """
-    progress, specs = progress or (lambda _: None), []
-    looks_deg = _checked_looks(spec, looks_deg)
+    with time_limit(max_seconds):
+        return design_steered(steer(spec, looks_deg), baseline, progress)
+
+
+class Steered(NamedTuple):
+    """A spec, and the prepared spec of each beam that it is turned to."""
+
+    spec: Spec
+    beams: list[Spec]
+
+
+def steer(spec: Spec, looks_deg: Iterable[float]) -> Steered:
+    """Turn a spec to each direction, and read the files that it names."""
+    looks_deg, beams = _checked_looks(spec, looks_deg), []
     spec = settled(spec, may_keep=False)  # its beams turn about the array
-    with time_limit(max_seconds), one_blas_thread(), pipes_kept():
+    with pipes_kept():
         for azimuth_deg in looks_deg:
             with _looking_at(azimuth_deg):
-                specs.append(prepare(turned(spec, azimuth_deg)).spec)
+                beams.append(prepare(turned(spec, azimuth_deg)).spec)
+    first = beams[0]  # what was chosen for it holds for all, but for a cap
+    aimed = spec if spec.beam.look_deg is not None else with_beam(spec, look_deg=looks_deg[0])
+    aimed = aimed.replace(sample_rate_hz=first.sample_rate_hz, taps=first.taps)
+    aimed = with_beam(aimed, band_hz=first.band_hz).knowing(measured=first.measured)
+    with without_warnings():
+        return Steered(with_room_for_tolerance(aimed), beams)
+
+
+def turned_like(beam: Spec, changed: Spec) -> Spec:
+    """One of `Steered.beams`, after a change to `Steered.spec`. No file is read again."""
+    spec = turned(changed, beam.beam.look_azimuth_deg)
+    if not is_stated(spec.beam, "max_gain_db") and spec.beam.max_gain_db != beam.beam.max_gain_db:
+        spec = with_chosen(spec, max_gain_db=beam.beam.max_gain_db)
+    return spec.knowing(learned=beam.learned)
+
+
+def design_steered(
+    steered: Steered, baseline: str | None = None, progress: Progress | None = None
+) -> list[Beamformer]:
+    """As `design_bank`."""
+    specs, progress = steered.beams, progress or (lambda _: None)
+    with one_blas_thread():
         if baseline:
             taps = max(each.taps or default_taps(each) for each in specs)
             return [baselines.baseline(each.replace(taps=taps), baseline) for each in specs]
-        beams = drafts(specs, lambda short: _designed(short, progress, search=False))
+        specs = _hardest_first(specs)
+        beams = drafts(
+            specs, partial(design_alike, progress=_within(progress, "a draft"), search=False)
+        )
         try:
-            progress("choosing the taps")
-            taps = max(with_taps_chosen(each).length for each in _distinct(specs))
-            beams = _designed([each.replace(taps=taps) for each in specs], progress)
+            beams = design_alike(specs, progress)
         except TimeIsUp as stop:
             if not beams:
                 raise
             warn_of_stop(stop, is_draft=True)
-        beams = _at_one_level(beams)
+        beams = _at_one_level(sorted(beams, key=look_deg))
         _warn_if_unlike(beams)
     return beams
 
 
-def _designed(specs: list[Spec], progress: Progress, *, search: bool = True) -> list[Beamformer]:
+def design_alike(
+    specs: list[Spec], progress: Progress = lambda _: None, *, search: bool = True
+) -> list[Beamformer]:
+    """A design for each of a bank's prepared specs, all with the same taps."""
+    if len(specs) > 1:  # a lone design chooses its own
+        taps = common_taps(specs, progress)
+        specs = [each.replace(taps=taps) for each in specs]
     beams: list[Beamformer] = []
     for each in specs:
         progress(f"beam {len(beams) + 1} of {len(specs)}")
         with _looking_at(each.beam.look_azimuth_deg):
             beams.append(_by_symmetry(each, specs, beams) or design_to_the_end(each, search=search))
     return beams
+
+
+def common_taps(specs: list[Spec], progress: Progress = lambda _: None) -> int:
+    """Those that are stated, or else the most that any beam needs."""
+
+    def needed(spec: Spec) -> int:
+        return chosen_taps(spec, _within(progress, f"the beam at {spec.beam.look_azimuth_deg:g}°"))
+
+    return specs[0].taps or max(map(needed, distinct(specs)))
+
+
+def _within(progress: Progress, step: str) -> Progress:
+    return lambda line: progress(f"{step}, {line}")
+
+
+def _hardest_first(specs: list[Spec]) -> list[Spec]:
+    """So that a refusal waits for no other beam's design. One with a proof comes from here."""
+    slack_db: dict[float, float] = {}
+    for spec in map(stand_in, distinct(specs)):
+        check_time()
+        azimuth_deg = spec.beam.look_azimuth_deg
+        with _looking_at(azimuth_deg), suppress(SolverError):
+            if (found := conflict(spec)).slack_db.max() > SLACK_DB:
+                slack_db[azimuth_deg] = found.slack_db.max()
+                refuse_if_impossible(spec, found)
+    return sorted(specs, key=lambda each: -slack_db.get(each.beam.look_azimuth_deg, 0))
 
 
 def _checked_looks(spec: Spec, looks_deg: Iterable[float]) -> list[float]:
@@ -154,12 +230,11 @@ def _looking_at(azimuth_deg: float) -> Iterator[None]:
     try:
         yield
     except (InputError, UnmetSpecError) as error:
-        fix = " Relax the spec, or leave this direction out." * isinstance(error, UnmetSpecError)
-        error.args = (f"For the beam at {azimuth_deg:g}°: {error}{fix}",)
+        error.args = (f"For the beam at {azimuth_deg:g}°: {error}",)
         raise
 
 
-def _distinct(specs: list[Spec]) -> list[Spec]:
+def distinct(specs: list[Spec]) -> list[Spec]:
     """One of each set that the array's symmetry makes alike."""
     found: list[Spec] = []
     for spec in specs:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from firbeam.core.errors import warn
 from firbeam.core.spec import Spec
 from firbeam.core.spec.spec import with_chosen
-from firbeam.design.phase_search import is_quick_to_search
+from firbeam.design.solve.workload import is_quick_to_search
 
 # Ripple goes first, since it costs no robustness.
 _STEPS = {"max_ripple_db": 2.0}, {"max_ripple_db": 3.0, "min_wng_db": -2.0, "max_gain_db": 5.0}

@@ -26,7 +26,7 @@ from firbeam.design.problem.least_leak import LeastLeak, depth_db, other_limits
 from firbeam.design.problem.program import Solution
 from firbeam.design.solve.clarabel_solver import SolverError
 from firbeam.design.solve.exchange import Iterate, best_of, iterates
-from firbeam.design.solve.workload import sized_basis
+from firbeam.design.solve.workload import is_quick_to_search, sized_basis
 from firbeam.design.turning import turned
 
 CLOSE_DB = 0.3  # to the bound, for the choice of taps
@@ -147,6 +147,11 @@ def at_depth(spec: Spec, db: float | str, indices: list[int] | None = None) -> S
     return changed
 
 
+def stand_in(spec: Spec) -> Spec:
+    """For the bound to judge, before taps and depths are chosen: ample taps, and 0 dB for "max"."""
+    return at_depth(spec, 0).replace(taps=spec.taps or default_taps(spec))
+
+
 def stated_db(asked: Spec, beamformer: Beamformer) -> float:
     """The number that a design has in place of "max", or 0 if there was none."""
     stopbands = spec_of(beamformer).stopband
@@ -217,7 +222,7 @@ def _fewest_taps(spec: Spec, progress: Callable[[str], None]) -> Trial:
     if conflict(ample, other_limits(ample)).slack_db.max() > SLACK_DB:
         # Three searches over phases lie ahead, so the filters are kept short.
         shorter = [spec.replace(taps=taps) for taps in lengths(spec) if taps <= ample.length]
-        return Trial([shorter[0], *filter(phase_search.is_quick_to_search, shorter)][-1])
+        return Trial([shorter[0], *filter(is_quick_to_search, shorter)][-1])
     if (bound_db := depth_bound(ample)[0]) < 0:
         return Trial(ample)
     trials = (_tried(spec.replace(taps=taps), progress, bound_db) for taps in lengths(spec))

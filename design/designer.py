@@ -113,9 +113,9 @@ def design_to_the_end(spec: Spec, *, search: bool = True) -> Beamformer:
         return attempt.checked()
 
 
-def with_taps_chosen(spec: Spec) -> Spec:
-    """A prepared spec, with its number of taps stated, and the depth of any "max"."""
-    return _sized(spec).spec
+def chosen_taps(spec: Spec, progress: Progress) -> int:
+    """How many taps the design of a prepared spec would have."""
+    return _sized(spec, progress).spec.length
 
 
 def _sized(spec: Spec, progress: Progress = lambda _: None) -> Trial:
@@ -150,6 +150,8 @@ class _Attempt:
             if self._meets_limits():
                 return
         if self._is_in_doubt:  # a proof is quicker than a round
+            if not self._may_search:
+                raise UnmetSpecError("")
             self._diagnose()
         # The last digits of delay need weak directions.
         basis = sized_basis(self.spec, gram_floor=1e-8 if is_flat else 1e-4)

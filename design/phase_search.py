@@ -40,12 +40,6 @@ _LEVEL_MARGIN_DB = 0.04
 # Once the limits hold: the share of the score that a round must gain, and the most rounds.
 _POLISHING = 0.01, 4
 _DEEPENING = 0.001, 8  # depth is what was asked for, and it comes a little at a time
-_QUICK_TAPS_IN_ALL = 512
-
-
-def is_quick_to_search(spec: Spec) -> bool:
-    """Whether it takes seconds, and not minutes."""
-    return spec.mics * spec.length <= _QUICK_TAPS_IN_ALL
 
 
 def descents(spec: Spec, closest: Solution) -> Iterator[Iterator[Iterate]]:

@@ -1,28 +1,37 @@
 """Changes that make a spec possible: each is found on the bound, and proved by designing it."""
 
 import heapq
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, islice, product
 from typing import NamedTuple, TypeAlias
 
+from firbeam.core.analysis.figures import depth_below_talker
+from firbeam.core.beamformer import Beamformer, spec_of
 from firbeam.core.brief import brief
 from firbeam.core.errors import FirbeamError, InputError, without_warnings
 from firbeam.core.spec import Spec
 from firbeam.core.spec.tables import Passband
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import depths
-from firbeam.design.designer import design_to_the_end, with_taps_chosen
+from firbeam.design.bank import common_taps, design_alike, distinct, steer, turned_like
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.changes import Change, GrowingChanges
 from firbeam.design.diagnose.explain import array_conflict, is_origin_too_far
 from firbeam.design.diagnose.screen import Screen
-from firbeam.design.lengths import default_taps
-from firbeam.design.phase_search import is_quick_to_search
 from firbeam.design.preparation import prepare
-from firbeam.design.problem.constraints import GainCap, MinimumGain, NoiseGainCap, WhiteNoiseGain
+from firbeam.design.problem.constraints import (
+    Attenuation,
+    GainCap,
+    MinimumGain,
+    NoiseGainCap,
+    WhiteNoiseGain,
+)
+from firbeam.design.solve.workload import is_quick_to_search
+from firbeam.design.turning import kept_stopbands
 
 _ATTEMPTS = 4
 _MOST_PAIRS = 3
@@ -30,6 +39,7 @@ _LONGER = 2  # the step among the longer filters: two or three times the taps
 _USEFUL_DB = 3  # a shallower stopband is offered only after the other changes
 
 _Combination: TypeAlias = tuple[Change, ...]
+_Turn: TypeAlias = Callable[[Spec], Spec]  # from a spec to that of one of its beams
 
 
 class _Option(NamedTuple):
@@ -61,15 +71,17 @@ class Suggestion:
     __repr__ = brief
 
 
-def suggest(spec: Spec) -> Iterator[Suggestion]:
+def suggest(spec: Spec, looks_deg: Iterable[float] | None = None) -> Iterator[Suggestion]:
     """Changes for a spec that cannot be met, each as soon as it has been designed and has passed.
 
     The first is usually the depth that its stopbands can have, and then come those that keep most
-    of it. Where one change is not enough, two come together.
+    of it. Where one change is not enough, two come together. Any change to its tolerance is last.
 
     Parameters
     ----------
     spec : Spec
+    looks_deg : list of float, optional
+        As in `design_bank`. Each change is then to the spec as given, and holds for every beam.
 
     Yields
     ------
@@ -84,14 +96,14 @@ def suggest(spec: Spec) -> Iterator[Suggestion]:
     >>> next(suggest(greedy)).text
     'This much is possible in stopband 1: min_attenuation_db = ...'
     """
-    spec = prepare(spec).spec
-    if not _can_be_met(spec, search=True):
-        yield from remedies(spec)
+    spec, beams = (prepare(spec).spec, []) if looks_deg is None else steer(spec, looks_deg)
+    if not _designs(beams or [spec], search=True):
+        yield from remedies(spec, beams)
 
 
-def remedies(spec: Spec) -> Iterator[Suggestion]:
-    """As `suggest`, for a prepared spec that is known to fail."""
-    found = _remedies(spec)
+def remedies(spec: Spec, beams: Sequence[Spec] = ()) -> Iterator[Suggestion]:
+    """As `suggest`, for a prepared spec or a `Steered` one that is known to fail."""
+    found = _remedies(spec, [partial(turned_like, each) for each in beams] or [lambda same: same])
     while True:
         with one_blas_thread(), without_warnings():  # not while the caller has its turn
             suggestion = next(found, None)
@@ -100,47 +112,52 @@ def remedies(spec: Spec) -> Iterator[Suggestion]:
         yield suggestion
 
 
-def _remedies(spec: Spec) -> Iterator[Suggestion]:
-    trials = _Trials(spec)
+def _remedies(spec: Spec, turns: list[_Turn]) -> Iterator[Suggestion]:
+    trials = _Trials(spec, turns)
     shallower = trials.shallower()
     # Where the taps are at fault, more of them cost nothing that was asked for.
-    leads = trials.conflict and trials.possible_depth[1] >= _USEFUL_DB
+    leads = trials.conflicts and trials.possible_depth[1] >= _USEFUL_DB
     is_answered = False
     for suggestion in chain(shallower if leads else (), trials.singles()):
         is_answered = True
         yield suggestion
     yield from shallower
+    # A tolerance is a fact about the mics, where all else is a wish, so it goes last.
+    for suggestion in chain(() if is_answered else trials.pairs(), trials.less_tolerance()):
+        is_answered = True
+        yield suggestion
     if not is_answered:
-        yield from islice(trials.pairs(), _MOST_PAIRS)
+        yield from trials.pairs(with_less_tolerance=True)
 
 
 class _Trials:
-    """The changes to one spec, after any that are already `made` to it."""
+    """The changes to one spec, after any that are already `made` to it.
 
-    def __init__(self, spec: Spec, made: _Combination = ()) -> None:
-        self._spec, self._made = spec, made
-        plain = depths.at_depth(_changed(spec, made) or spec, 0)
-        self._sized = plain.replace(taps=plain.taps or default_taps(plain))
-        self.conflict = array_conflict(self._sized)
-        if not (self.conflict or made):  # the taps are at fault, so it matters how many they are
-            self._sized = with_taps_chosen(plain)
-        self._screen = Screen(self._sized, self.conflict)
+    Each of the `turns` gives one of its beams, and a change has to do for them all.
+    """
+
+    def __init__(self, spec: Spec, turns: list[_Turn], made: _Combination = ()) -> None:
+        self._spec, self._turns, self._made = spec, turns, made
+        self._sized = depths.stand_in(_changed(spec, made) or spec)
+        beams = [turn(self._sized) for turn in turns]
+        self._unlike = [turns[beams.index(each)] for each in distinct(beams)]
+        found = [_conflict(self._sized, turn) for turn in self._unlike]
+        self._screens = [Screen(self._sized, each) for each in found]
+        self.conflicts = sorted(filter(None, found), key=lambda each: -each.slack_db.max())
+        if not (self.conflicts or made):  # the taps are at fault, so it matters how many they are
+            taps = common_taps([turn(depths.at_depth(spec, 0)) for turn in turns])
+            self._sized = self._sized.replace(taps=taps)
 
     @cached_property
     def possible_depth(self) -> tuple[list[int], float]:
         """The stopbands that ask too much, and about what they can have together."""
         sized = self._sized
         indices = [index for index, each in enumerate(sized.stopband) if each.floor_db]
-        if self.conflict:
-            is_blamed = self.conflict.is_blamed
-            indices = [index for index in indices if is_blamed([f"stopband {index + 1}"]).any()]
+        if self.conflicts:
+            indices = [x for x in indices if _blaming(self.conflicts, f"stopband {x + 1}")]
         while indices and not is_origin_too_far(sized):
-            deep = depths.at_depth(sized, "max", indices)
-            most_db = 0.0
-            if self._spec.taps or not self.conflict:
-                most_db = depths.deepest(deep).stopband[indices[0]].floor_db
-            if self.conflict and not most_db:
-                most_db = depths.depth_bound(deep)[0] - depths.CLOSE_DB
+            beams = [turn(depths.at_depth(sized, "max", indices)) for turn in self._unlike]
+            most_db = min((self._most_db(x) for x in beams if x.max_stopbands), default=0)
             greedy = [index for index in indices if sized.stopband[index].floor_db > most_db]
             if greedy == indices:
                 return indices, max(most_db, 0)
@@ -162,22 +179,40 @@ class _Trials:
         yield from islice(found, 1)
 
     def singles(self) -> Iterator[Suggestion]:
-        options = [x for x in self._options(with_depths=False) if self._could_help(x)]
-        return self._verified([self._attempts(each.sizes) for each in options])
+        return self._each_alone(self._options(with_depths=False))
 
-    def pairs(self) -> Iterator[Suggestion]:
+    def less_tolerance(self) -> Iterator[Suggestion]:
+        return self._each_alone(self._tolerance_options())
+
+    def pairs(self, *, with_less_tolerance: bool = False) -> Iterator[Suggestion]:
         options = self._options(with_depths=True)
-        if self.conflict and self._spec.taps:
+        if self.conflicts and self._spec.taps:
             options.append(_Option(list(changes.add_taps(self._sized)), ()))
-        pairs = [pair for pair in combinations(options, 2) if self._could_help(*pair)]
-        return self._verified([self._paired(one.sizes, other.sizes) for one, other in pairs])
+        pairs: Iterable[tuple[_Option, _Option]] = combinations(options, 2)
+        if with_less_tolerance:
+            pairs = product(options, self._tolerance_options())
+        attempts = [self._paired(x.sizes, y.sizes) for x, y in pairs if self._could_help(x, y)]
+        yield from islice(self._verified(attempts), _MOST_PAIRS)
+
+    def _most_db(self, beam: Spec) -> float:
+        """What one beam's "max" stopbands can have."""
+        most_db = 0.0
+        if self._spec.taps or not self.conflicts:
+            most_db = depths.deepest(beam).stopband[beam.max_stopbands[0]].floor_db
+        if self.conflicts and not most_db:
+            most_db = depths.depth_bound(beam)[0] - depths.CLOSE_DB
+        return most_db
 
     def _with_second(self, first: Change) -> Iterator[Suggestion]:
-        if (rest := _Trials(self._spec, (first,))).conflict:
+        if (rest := _Trials(self._spec, self._turns, (first,))).conflicts:
             yield from rest.singles()
 
+    def _each_alone(self, options: list[_Option]) -> Iterator[Suggestion]:
+        yield from self._verified([self._attempts(x.sizes) for x in options if self._could_help(x)])
+
     def _options(self, *, with_depths: bool) -> list[_Option]:
-        sized, found = self._sized, self.conflict
+        """All but those that change the tolerance."""
+        sized, found = self._sized, self.conflicts
         options = list(_for_the_array(sized, found) if found else _for_the_filters(sized))
         if found or not is_origin_too_far(sized):
             options += [
@@ -188,17 +223,21 @@ class _Trials:
         valid = [x._replace(sizes=[s for s in x.sizes if _changed(sized, [s])]) for x in options]
         return [each for each in valid if each.sizes]
 
+    def _tolerance_options(self) -> list[_Option]:
+        sizes = list(changes.ask_less_tolerance(self._sized))
+        could_help = self.conflicts or not is_origin_too_far(self._sized)
+        return [_Option(sizes, _every_limit(self.conflicts))] if sizes and could_help else []
+
     def _could_help(self, *options: _Option) -> bool:
         """Loosening a limit changes nothing at a frequency where it has no share of the blame."""
-        if not (found := self.conflict):
-            return True
-        return bool(found.is_blamed([name for each in options for name in each.loosens]).all())
+        names = [name for each in options for name in each.loosens]
+        return all(found.is_blamed(names).all() for found in self.conflicts)
 
     def _attempts(self, sizes: list[Change]) -> list[_Combination]:
         """Last of all with longer filters, if the array allows a change but the taps may not."""
         growing: list[_Combination] = [(each,) for each in sizes]
         attempts = _spaced(growing[self._first_possible(growing) :])
-        if attempts and self.conflict and self._spec.taps:
+        if attempts and self.conflicts and self._spec.taps:
             longer = list(changes.add_taps(self._spec))[_LONGER]
             attempts.append((*attempts[:2][-1], longer))
         return attempts
@@ -224,30 +263,58 @@ class _Trials:
         while queue:
             _, kind, attempt = heapq.heappop(queue)
             combination = *self._made, *attempts[kind][attempt]
-            if (spec := _changed(self._spec, combination)) and _can_be_met(spec, search=search):
-                yield Suggestion(". And also: ".join(each.text for each in combination), spec)
+            spec = _changed(self._spec, combination)
+            if spec and (beams := _designs((turn(spec) for turn in self._turns), search=search)):
+                text = ". And also: ".join(each.text for each in combination)
+                yield Suggestion(text + _if_hollow(beams), spec)
             elif attempt + 1 < len(attempts[kind]):
                 heapq.heappush(queue, (_loss(attempts[kind][attempt + 1]), kind, attempt + 1))
 
     def _first_possible(self, growing: list[_Combination]) -> int:
-        return self._screen.first_possible(growing, partial(_changed, self._sized))
+        first = 0
+        for turn, screen in zip(self._unlike, self._screens, strict=True):
+            first += screen.first_possible(
+                growing[first:], partial(_changed, self._sized, turn=turn)
+            )
+        return first
 
 
-def _for_the_array(spec: Spec, found: Conflict) -> Iterator[_Option]:
-    every = tuple(limit.name for limit in found.blame)
-    ripple = tuple(name for name in every if name in ("the ripple limit", MinimumGain.name))
+def _conflict(spec: Spec, turn: _Turn) -> Conflict | None:
+    """In one beam, with its stopbands by the spec's own numbers."""
+    beam = turn(spec)
+    if not (found := array_conflict(beam)) or len(beam.stopband) == len(spec.stopband):
+        return found
+    kept = kept_stopbands(spec, beam.beam.look_azimuth_deg)
+    blame = {
+        Attenuation(spec, kept[limit.index]) if isinstance(limit, Attenuation) else limit: shares
+        for limit, shares in found.blame.items()
+    }
+    return replace(found, blame=blame)
+
+
+def _blaming(conflicts: list[Conflict], name: str) -> Conflict | None:
+    """The first in which a limit is in the way."""
+    return next((found for found in conflicts if found.is_blamed([name]).any()), None)
+
+
+def _every_limit(conflicts: list[Conflict]) -> tuple[str, ...]:
+    return tuple(limit.name for found in conflicts for limit in found.blame)
+
+
+def _for_the_array(spec: Spec, conflicts: list[Conflict]) -> Iterator[_Option]:
+    every, ripple = _every_limit(conflicts), ("the ripple limit", MinimumGain.name)
     kinds: list[tuple[GrowingChanges, tuple[str, ...]]] = []
-    for name in (zones := [name for name in spec.zones if found.is_blamed([name]).any()]):
-        kinds.append((changes.narrow_zone_band(spec, name, found), (name,)))
-        kinds.append((changes.shrink_zone(spec, name), (name,)))
-    if not zones:
-        kinds.append((changes.narrow_band(spec, found), every))
+    for name in spec.zones:
+        if found := _blaming(conflicts, name):
+            kinds.append((changes.narrow_zone_band(spec, name, found), (name,)))
+            kinds.append((changes.shrink_zone(spec, name), (name,)))
+    if not kinds:
+        kinds.append((changes.narrow_band(spec, conflicts[0]), every))
     kinds += [
         (changes.narrow_passband(spec), ripple),
         (changes.raise_ripple(spec), ripple),
         (changes.lower_wng(spec), (WhiteNoiseGain.name, NoiseGainCap.name)),
         (changes.raise_cap(spec), (GainCap.name, NoiseGainCap.name)),
-        (changes.ask_less_tolerance(spec), every),
         (changes.centre_array(spec), every),
     ]
     return (_Option(list(sizes), names) for sizes, names in kinds)
@@ -256,8 +323,7 @@ def _for_the_array(spec: Spec, found: Conflict) -> Iterator[_Option]:
 def _for_the_filters(spec: Spec) -> Iterator[_Option]:
     kinds = [changes.centre_array]
     if not is_origin_too_far(spec):  # nothing else can make up for that
-        kinds += changes.centre_delay, changes.add_taps
-        kinds += changes.raise_ripple, changes.ask_less_tolerance
+        kinds += changes.centre_delay, changes.add_taps, changes.raise_ripple
     return (_Option(list(kind(spec)), ()) for kind in kinds)
 
 
@@ -271,19 +337,32 @@ def _loss(combination: _Combination) -> float:
     return sum(each.loss for each in combination)
 
 
-def _changed(spec: Spec, combination: Sequence[Change]) -> Spec | None:
+def _changed(
+    spec: Spec, combination: Sequence[Change], turn: _Turn = lambda same: same
+) -> Spec | None:
     try:
         for change in combination:
             spec = change.apply(spec)
+        return turn(spec)
     except InputError:
         return None
-    return spec
 
 
-def _can_be_met(spec: Spec, *, search: bool = False) -> bool:
-    try:
-        with without_warnings():
-            design_to_the_end(spec, search=search)
-    except FirbeamError:
-        return False
-    return True
+def _designs(beams: Iterable[Spec], *, search: bool) -> list[Beamformer]:
+    """There are none if any fails."""
+    with without_warnings(), suppress(FirbeamError):
+        return design_alike(list(beams), search=search)
+    return []
+
+
+def _if_hollow(beams: list[Beamformer]) -> str:
+    """A caution, where most of a stopband's depth comes from turning the talker down as well."""
+    hollow_db = [
+        depth_db
+        for beam in beams
+        for table in spec_of(beam).stopband
+        if (depth_db := depth_below_talker(beam, spec_of(beam), table).value) < table.floor_db / 2
+    ]
+    if not hollow_db:
+        return ""
+    return f". A stopband is then only {min(hollow_db):z.1f} dB below the talker"

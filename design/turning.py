@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from firbeam.core.acoustics.propagation import angles_deg
 from firbeam.core.aliases import Range
-from firbeam.core.errors import InputError, warn
+from firbeam.core.errors import InputError, warn, without_warnings
 from firbeam.core.mic_array import principal_axes
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import unwrap
@@ -38,6 +38,13 @@ def turned(spec: Spec, look_deg: float) -> Spec:
     return spec.replace(beam=turned_beam, passband=passbands, stopband=stopbands)
 
 
+def kept_stopbands(spec: Spec, look_deg: float) -> list[int]:
+    """The indices of those that `turned` keeps: a line loses any that turn past its axis."""
+    alone = (spec.replace(stopband=[each]) for each in spec.stopband)
+    with without_warnings():
+        return [index for index, each in enumerate(alone) if turned(each, look_deg).stopband]
+
+
 def line_azimuth_deg(spec: Spec) -> float | None:
     """The direction of a level line of bare mics, which hears both of its sides alike."""
     if spec.array is None or spec.responses:
@@ -67,5 +74,6 @@ def _short_of_the_axis(
     if [each.angles_deg for each in kept] != [each.angles_deg for each in stopbands]:
         warn(
             "A line hears both of its sides alike, so stopbands that turn past its axis end there."
+            + " A beam that loses a whole one numbers the rest anew." * (len(stopbands) > 1)
         )
     return kept

@@ -17,8 +17,9 @@ from firbeam.core.dsp.decibels import from_db, to_db
 from firbeam.core.mic_array import Array
 from firbeam.core.spec import Spec
 from firbeam.core.spec.ranges import show, unwrap
-from firbeam.core.spec.spec import with_beam
-from firbeam.core.spec.tables import Stopband, Zone
+from firbeam.core.spec.spec import with_beam, with_chosen
+from firbeam.core.spec.tables import Stopband, Zone, is_stated
+from firbeam.design.defaults import with_room_for_tolerance
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.explain import is_off_centre, is_too_near_nyquist, listing
 
@@ -150,9 +151,9 @@ def ask_less_tolerance(spec: Spec) -> GrowingChanges:
     for part in (0.75, 0.5, 0.25):
         errors = {key: round(part * size, 6) for key, size in spec.tolerance if size}
         text = ", ".join(f"{key} = {size:g}" for key, size in errors.items())
-        yield Change(f"Use better-matched mics: {text}", 0.5 * (1 - part), _top(tolerance=errors))
+        yield Change(f"Use better-matched mics: {text}", 0.5 * (1 - part), _tolerance(errors))
     text = "Give up the guarantee: remove [tolerance]. `firbeam simulate mismatch` shows the risk"
-    yield Change(text, 0.5, _top(tolerance=None))
+    yield Change(text, 0.5, _tolerance(None))
 
 
 def centre_array(spec: Spec) -> GrowingChanges:
@@ -160,7 +161,7 @@ def centre_array(spec: Spec) -> GrowingChanges:
         middle_m = spec.array.positions_m.mean(axis=0).round(4)
         centred = Array(spec.array.positions_m - middle_m, stream=spec.array.stream)
         text = f"Centre the array on the origin: subtract {middle_m.tolist()} from each position"
-        yield Change(text, 0, _top(array=centred))
+        yield Change(text, 0, lambda spec: spec.replace(array=centred))
 
 
 def centre_delay(spec: Spec) -> GrowingChanges:
@@ -243,12 +244,19 @@ def _octaves(band_hz: Range) -> float:
     return math.log2((band_hz[1] + 50) / (band_hz[0] + 50))
 
 
-def _top(**keys: Any) -> Callable[[Spec], Spec]:
-    return lambda spec: spec.replace(**keys)
-
-
 def _beam(**keys: Any) -> Callable[[Spec], Spec]:
     return lambda spec: with_beam(spec, **keys)
+
+
+def _tolerance(errors: dict[str, float] | None) -> Callable[[Spec], Spec]:
+    """The room that the default ripple made for the old one goes with it."""
+
+    def apply(spec: Spec) -> Spec:
+        if not is_stated(spec.beam, "max_ripple_db"):
+            spec = with_chosen(spec, max_ripple_db=None)
+        return with_room_for_tolerance(spec.replace(tolerance=errors))
+
+    return apply
 
 
 def _zone(name: str, **keys: Any) -> Callable[[Spec], Spec]:

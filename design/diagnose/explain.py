@@ -90,7 +90,7 @@ def why_no_design(closest: Beamformer, found: Conflict | None) -> str:
 
 
 def _misses(closest: Beamformer) -> list[Limit]:
-    """Worst first. Such a design turns the talker down to spare its stopbands, which is no depth."""
+    """Worst first. It may have turned the talker down to spare a stopband, which is no depth."""
     stopped = [each for each in closest.figures.limits if each.kind == "attenuation"]
     missed = [each for each in closest.figures.missed if each not in stopped]
     for limit, table in zip(stopped, spec_of(closest).stopband, strict=True):

@@ -15,6 +15,7 @@ MAX_MICS = 64
 MAX_TAPS_IN_ALL = 8192
 _ROUNDS = {"noise": 3, "error": 4, "group-delay": 30}  # as is usual
 _SLOW_S = 60
+_QUICK_TAPS_IN_ALL = 512
 
 
 def check_size(spec: Spec) -> None:
@@ -25,6 +26,11 @@ def check_size(spec: Spec) -> None:
             f"{MAX_MICS} mics and {MAX_TAPS_IN_ALL} taps in all. "
             "Use fewer; a lower sample rate needs fewer taps."
         )
+
+
+def is_quick_to_search(spec: Spec) -> bool:
+    """Whether a search over phases takes seconds, and not minutes."""
+    return spec.mics * spec.length <= _QUICK_TAPS_IN_ALL
 
 
 def sized_basis(spec: Spec, gram_floor: float = 1e-4) -> Basis:

@@ -67,7 +67,7 @@ def test_enough_time_changes_nothing():
 @pytest.mark.slow
 def test_a_bank_keeps_its_drafts(clock):
     def progress(line):
-        clock.now += 100 * (line == "choosing the taps")
+        clock.now += 100 * (line == "beam 1 of 2")
 
     spec = Spec(**steered_tables(taps=96, stopband=[]))
     with pytest.warns(FirbeamWarning, match="Ran out of time"):

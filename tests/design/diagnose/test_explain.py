@@ -171,13 +171,13 @@ def test_the_noise_gap_closes_with_more_taps():
 
 
 def test_a_search_that_is_interrupted_gives_no_verdict(impossible, monkeypatch, capsys):
-    from firbeam.cli.design import _print_suggestions
+    from firbeam.cli.refusal import print_suggestions
 
-    def interrupted(_):
+    def interrupted(*_):
         raise KeyboardInterrupt
 
-    for search, said in (interrupted, "was stopped"), (lambda _: [], "Found no change"):
-        monkeypatch.setattr("firbeam.design.remedies.remedies", search)
-        _print_suggestions(impossible)
+    for search, said in (interrupted, "was stopped"), (lambda *_: [], "Found no change"):
+        monkeypatch.setattr("firbeam.cli.refusal.remedies", search)
+        print_suggestions(impossible)
         [line] = capsys.readouterr().err.splitlines()
         assert said in line
