@@ -81,7 +81,8 @@ def print_mismatch(results: Mapping[str, MismatchResult]) -> None:
         title = f"{name}: {tables.describe_units(result)}"
         print_table(*tables.mismatch_table(result), title=title)
         print_text(f"\n{tables.describe_yield(result)}\n")
-    _print_yield_hint(list(results.values()))
+    for advice in headlines.low_yield(list(results.values())):
+        print_text(advice)
 
 
 def print_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> None:
@@ -91,7 +92,9 @@ def print_sweep(sweeps: Mapping[str, Sequence[FloorResult]]) -> None:
         print_table(*tables.sweep_table(floors), title=title, align="r")
         if met:
             print_text(f"\nThe yield is the share of units{tables.describe_limits(met[0])}.\n")
-    _print_yield_hint([f.mismatch for floors in sweeps.values() for f in floors if f.mismatch])
+    every = [each.mismatch for floors in sweeps.values() for each in floors if each.mismatch]
+    for advice in headlines.low_yield(every):
+        print_text(advice)
 
 
 def print_room(results: Mapping[str, RoomResult], scene_name: str = "") -> None:
@@ -101,14 +104,6 @@ def print_room(results: Mapping[str, RoomResult], scene_name: str = "") -> None:
     print()
     print_table(*broadband)
     print()
-
-
-def _print_yield_hint(results: Sequence[MismatchResult]) -> None:
-    if results and all(each.nominal.meets_limits and each.yield_share < 0.1 for each in results):
-        print_text(
-            "An optimal design sits on its limits, so small errors break them. Loosen them with "
-            "--max-ripple-db, --max-loss-db and --min-attenuation-db, or design with a [tolerance]."
-        )
 
 
 def _describe_reach(nearest_m: float | None, who: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,12 +49,18 @@ def production(result: MismatchResult) -> str:
         promises.append(f"over {np.percentile(result.attenuation_db, 5):z.1f} dB of attenuation")
     text = f"Of {describe_units(result)}, " + ", and ".join(f"95% have {x}" for x in promises)
     text += f". {result.yield_share:.1%} pass{describe_limits(result)}."
-    if result.yield_share < 0.9 and result.nominal.meets_limits:
-        text += (
-            " An optimal design sits on its limits, so small errors break them. To have units meet "
-            "them, design with a [tolerance] that covers these errors."
-        )
-    return text
+    return " ".join([text, *low_yield([result])])
+
+
+def low_yield(results: Sequence[MismatchResult]) -> list[str]:
+    """The cause and the cure, if perfect mics pass and most units fail in every one of these."""
+    if not (results and all(x.nominal.meets_limits and x.yield_share < 0.5 for x in results)):
+        return []
+    return [
+        "An optimal design sits on its limits, so small errors break them. Give `simulate "
+        "mismatch` those that you need, with --max-ripple-db, --max-loss-db and "
+        "--min-attenuation-db, or design with a [tolerance] that covers these errors."
+    ]
 
 
 def _held_back(check: SelfCheck) -> list[str]:

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, MultipleLocator
 from firbeam.core.aliases import Floats
 from firbeam.core.beamformer import spec_of
 from firbeam.core.cuts import Cut
-from firbeam.plot.drawing import LIMIT_STYLE, label, new_figure
+from firbeam.plot.drawing import DEPTH_DB, HZ, LIMIT_STYLE, TOP_DB, label, new_figure
 from firbeam.plot.tables import describe_room, describe_units, room_scores
 from firbeam.plot.views import View
 from firbeam.simulations import FarFieldResult, FloorResult, MismatchResult, RoomResult
@@ -122,10 +122,10 @@ def _gain_axis(axes: Axes, gains_db: Floats) -> None:
 def _draw_pattern(axes: Axes, result: FarFieldResult) -> None:
     cut, turn_deg = _turn_axis(axes, result)
     mesh = axes.pcolormesh(
-        turn_deg, result.hz, result.pattern_db, vmin=-30, vmax=3, rasterized=True
+        turn_deg, result.hz, result.pattern_db, vmin=DEPTH_DB, vmax=TOP_DB, rasterized=True
     )
     axes.figure.colorbar(mesh, ax=axes, label="Gain (dB)")
-    label(axes, "Measured pattern", cut.label, "Frequency (Hz)")
+    label(axes, "Measured pattern", cut.label, HZ)
     axes.grid(False)
 
 
@@ -152,7 +152,7 @@ def _draw_delay(axes: Axes, result: FarFieldResult) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low - 0.1, high + 0.1)
     axes.legend(fontsize=8)
-    label(axes, "Group delay in the look direction", "Frequency (Hz)", "Samples")
+    label(axes, "Group delay in the look direction", HZ, "Samples")
 
 
 def _draw_near_sources(axes: Axes, result: FarFieldResult) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from firbeam import plot
+from firbeam.cli.tables import print_mismatch
 from firbeam.core import Beamformer
 from firbeam.core.analysis.tables import limit_table
 from firbeam.design import Spec, baseline, design
@@ -116,11 +117,16 @@ def test_the_headline_names_a_band_in_which_the_talker_is_lost():
     assert sentences[1].endswith(f"it loses the talker at {holed.bands_hz[0]:.0f} Hz.")
 
 
-def test_a_low_yield_comes_with_what_units_can_promise_and_the_cure(designed):
+def test_a_low_yield_comes_with_what_units_can_promise_and_the_cure(designed, capsys):
     result = simulate_mismatch(designed("speech"), trials=40, workers=1)
     text = headlines.production(result)
     assert f"95% have a ripple under {np.percentile(result.ripple_db, 95):.1f} dB" in text
-    assert "[tolerance]" in text
+    [cure] = headlines.low_yield([result])
+    print_mismatch({"speech": result})
+    assert "[tolerance]" in cure
+    assert text.endswith(cure)
+    assert " ".join(capsys.readouterr().out.split()).endswith(cure)
+    assert not headlines.low_yield([result, replace(result, meets_limits=np.ones(40, bool))])
 
 
 def test_each_row_of_a_room_lists_its_stages(steered):
