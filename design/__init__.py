@@ -3,7 +3,6 @@
 import sys
 from types import ModuleType
 
-from firbeam.core.beamformer import Beamformer
 from firbeam.core.spec import Spec
 from firbeam.core.spec.tables import (
     Beam,
@@ -16,7 +15,7 @@ from firbeam.core.spec.tables import (
 )
 from firbeam.design.bank import design_bank
 from firbeam.design.depths import Depth, depth
-from firbeam.design.designer import Progress, design
+from firbeam.design.designer import design
 from firbeam.design.diagnose.bounds import Headroom, headroom
 from firbeam.design.paper import PaperResult, reproduce_paper
 from firbeam.design.preparation import complete
@@ -55,10 +54,7 @@ __all__ = [
 class _CallableModule(ModuleType):
     """This package has the name of its main function, and programs rely on both."""
 
-    def __call__(self, spec: Spec, *, progress: Progress | None = None) -> Beamformer:
-        return design(spec, progress=progress)
-
-    __call__.__doc__ = design.__doc__
+    __call__ = staticmethod(design)
 
 
 sys.modules[__name__].__class__ = _CallableModule
