@@ -24,7 +24,7 @@ from firbeam.core.threads import one_blas_thread
 from firbeam.core.time_limit import TimeIsUp, check_time, time_limit
 from firbeam.design.defaults import with_room_for_tolerance
 from firbeam.design.depths import at_depth, stand_in, stated_db
-from firbeam.design.designer import Progress, chosen_taps, design_to_the_end
+from firbeam.design.designer import Progress, chosen_taps, design_to_the_end, silent
 from firbeam.design.diagnose.bounds import conflict
 from firbeam.design.diagnose.explain import refuse_if_impossible
 from firbeam.design.drafts import drafts, warn_of_stop
@@ -122,7 +122,7 @@ def design_steered(
     steered: Steered, baseline: str | None = None, progress: Progress | None = None
 ) -> list[Beamformer]:
     """As `design_bank`."""
-    specs, progress = steered.beams, progress or (lambda _: None)
+    specs, progress = steered.beams, progress or silent
     with one_blas_thread():
         if baseline:
             taps = max(each.taps or default_taps(each) for each in specs)
@@ -143,12 +143,11 @@ def design_steered(
 
 
 def design_alike(
-    specs: list[Spec], progress: Progress = lambda _: None, *, search: bool = True
+    specs: list[Spec], progress: Progress = silent, *, search: bool = True
 ) -> list[Beamformer]:
     """A design for each of a bank's prepared specs, all with the same taps."""
-    if len(specs) > 1:  # a lone design chooses its own
-        taps = common_taps(specs, progress)
-        specs = [each.replace(taps=taps) for each in specs]
+    taps = common_taps(specs, progress, search=search)
+    specs = [each.replace(taps=taps) for each in specs]
     beams: list[Beamformer] = []
     for each in specs:
         progress(f"beam {len(beams) + 1} of {len(specs)}")
@@ -157,11 +156,12 @@ def design_alike(
     return beams
 
 
-def common_taps(specs: list[Spec], progress: Progress = lambda _: None) -> int:
+def common_taps(specs: list[Spec], progress: Progress = silent, *, search: bool = True) -> int:
     """Those that are stated, or else the most that any beam needs."""
 
     def needed(spec: Spec) -> int:
-        return chosen_taps(spec, _within(progress, f"the beam at {spec.beam.look_azimuth_deg:g}°"))
+        at = _within(progress, f"the beam at {spec.beam.look_azimuth_deg:g}°")
+        return chosen_taps(spec, at, search=search)
 
     return specs[0].taps or max(map(needed, distinct(specs)))
 

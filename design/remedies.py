@@ -17,6 +17,7 @@ from firbeam.core.spec.tables import Passband
 from firbeam.core.threads import one_blas_thread
 from firbeam.design import depths
 from firbeam.design.bank import common_taps, design_alike, distinct, steer, turned_like
+from firbeam.design.designer import design_to_the_end
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict
 from firbeam.design.diagnose.changes import Change, GrowingChanges
@@ -351,7 +352,9 @@ def _changed(
 def _designs(beams: Iterable[Spec], *, search: bool) -> list[Beamformer]:
     """There are none if any fails."""
     with without_warnings(), suppress(FirbeamError):
-        return design_alike(list(beams), search=search)
+        if len(specs := list(beams)) == 1:
+            return [design_to_the_end(specs[0], search=search)]
+        return design_alike(specs, search=search)
     return []
 
 

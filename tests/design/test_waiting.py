@@ -1,5 +1,6 @@
 """No long wait: a time limit, drafts to have in hand, and defaults that give way."""
 
+import importlib
 import itertools
 import math
 import warnings
@@ -86,6 +87,12 @@ def test_with_nothing_in_hand_it_says_so_and_blames_no_spec(name, clock):
     assert isinstance(raised.value, FirbeamError)
     assert not isinstance(raised.value, UnmetSpecError)
     assert math.isinf(time_limit.seconds_left())
+
+
+def test_the_short_name_takes_a_time_limit_too(clock):
+    clock.monotonic = itertools.count().__next__
+    with pytest.raises(TimeoutError):
+        importlib.import_module("firbeam").design(preset("speech"), max_seconds=3)
 
 
 def test_clarabel_is_told_how_long_it_has(monkeypatch):

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from brute_force import db, witness
 from support import slow, steered_tables
+from takes import UNEVEN_M, heard, hiss, save, voice
 
 from firbeam.core import UnmetSpecError
 from firbeam.core.analysis.figures import SLACK_DB
 from firbeam.design import Spec, complete, design, design_bank, designer, suggest
+from firbeam.design.bank import design_alike
 from firbeam.design.diagnose import changes
 from firbeam.design.diagnose.bounds import Conflict, conflict, frequencies
 from firbeam.design.diagnose.explain import array_conflict
@@ -99,10 +101,20 @@ def test_advice_that_turns_the_talker_down_says_how_little_is_left(tmp_path):
     assert found.text.endswith(f"A stopband is then only {left_db:.1f} dB below the talker")
 
 
+@pytest.mark.filterwarnings("ignore:A line hears both")
 def test_taps_that_all_failed_are_not_designed_again_to_confirm_a_change(monkeypatch):
     monkeypatch.setattr(designer, "iterates", None)
     with pytest.raises(UnmetSpecError):
         designer.design_to_the_end(greedy(taps=None), search=False)
+    with pytest.raises(UnmetSpecError):
+        design_alike([turned(greedy(taps=None), x) for x in (65, 66)], search=False)
+
+
+def test_a_design_with_no_positions_gets_advice_too(tmp_path):
+    audio = heard(voice(), UNEVEN_M[:3], 60)
+    take = save(tmp_path / "me.wav", audio + hiss(audio.shape, -15))
+    spec = Spec(sample_rate_hz=8000, taps=8, recordings={"talker": take}, beam={"min_wng_db": 9})
+    assert next(suggest(spec)).text == "Lower the WNG floor: min_wng_db = 4"
 
 
 UNEVEN = {"positions_m": [[0.05, 0], [0, 0.03], [-0.04, 0.01], [0.01, -0.05]]}

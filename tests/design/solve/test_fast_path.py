@@ -99,7 +99,7 @@ def test_double_precision_takes_over_from_single(fault, designed, monkeypatch, c
     expected = designed("speech").figures.directivity_db
     monkeypatch.setattr(normal_equations, "_ROUGH_FROM", 0)
     monkeypatch.setattr(normal_equations.lapack, "spotrf", spoiled)
-    with caplog.at_level("INFO"):
+    with caplog.at_level("DEBUG"):
         assert design(preset("speech")).figures.directivity_db == pytest.approx(expected, abs=0.002)
     assert not caplog.records
 
@@ -122,7 +122,7 @@ def test_a_new_kind_of_limit_is_fast_or_falls_back(caplog):
     spec = Spec(**steered_tables(stopband=[]))
     basis, scores = Basis(spec), []
     for extra in ([], [Smooth(spec, as_equality=False)], [Smooth(spec, as_equality=True)]):
-        with caplog.at_level("INFO"):
+        with caplog.at_level("DEBUG"):
             first = next(exchange.iterates(basis, limits(spec) + extra, least_noise(basis)))
         scores.append((first.score, len(caplog.records)))
     (free, _), (fast, stalls), (general, later_stalls) = scores
@@ -137,7 +137,7 @@ def test_a_round_from_an_earlier_solution_is_fast_and_agrees(objective, caplog, 
     basis = Basis(Spec(**steered_tables(max_ripple_db=2)))
     problem = basis, limits(basis.spec), objective(basis)
     start = next(exchange.iterates(*problem)).solution
-    with caplog.at_level("INFO"):
+    with caplog.at_level("DEBUG"):
         fast, general = (
             next(exchange.iterates(*problem, start, fast=each)) for each in (True, False)
         )
