@@ -13,6 +13,7 @@ from takes import UNEVEN_M, arrival
 from firbeam.core import FirbeamError, FirbeamWarning, InputError, UnmetSpecError, time_limit
 from firbeam.core.acoustics.learned import Learned
 from firbeam.design import Spec, design, design_bank, designer, phase_search, preset
+from firbeam.design.defaults import loosened
 from firbeam.design.preparation import prepare
 from firbeam.design.solve import backends, clarabel_solver, interior_point
 
@@ -148,6 +149,18 @@ def test_a_default_gives_way_with_a_warning(taps, no_slow_way):
     gain_db, noise_db = gains_db(beam, UNEVEN_M, hz, 90, (heard / np.abs(heard))[:, None])
     assert 1 < np.ptp(gain_db) < 3.005
     assert (gain_db - noise_db).min() > -0.005
+
+
+def test_no_more_gives_way_than_must(no_slow_way):
+    with pytest.warns(FirbeamWarning, match=r"this design has max_ripple_db = 2\. "):
+        beam = design(echoing(16, 0.6))
+    assert (beam.spec.max_ripple_db, beam.spec.beam.min_wng_db) == (2, 0)
+
+
+@pytest.mark.parametrize(("taps", "ripples_db"), [(85, []), (86, [2, 3])])
+def test_without_recordings_only_a_design_of_over_512_taps_gives_way(taps, ripples_db):
+    spec = Spec(**steered_tables(taps=taps))
+    assert [each.max_ripple_db for each in loosened(spec, slack_db=0.5)] == ripples_db
 
 
 def test_a_stated_limit_never_gives_way_and_a_large_miss_skips_clarabel(no_slow_way):

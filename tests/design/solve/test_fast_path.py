@@ -184,6 +184,9 @@ def test_progress_names_the_round_and_the_limit_that_is_missed(no_phase_search):
     with pytest.raises(UnmetSpecError):
         design(Spec(**steered_tables(**TOO_SHORT)), progress=lines.append)
     assert " missed by " in lines[-1]
+    missing = exchange.Iterate(None, 0.25, 0.5, False, "stopband 2")
+    line = workload.status(preset("speech"), 3, missing)
+    assert line == "round 4, from noise 0.5, stopband 2 missed by 0.250 dB"
 
 
 def test_the_warning_counts_stopbands_and_tolerances():
