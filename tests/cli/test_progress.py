@@ -77,7 +77,7 @@ def test_the_design_command_shows_each_step(steer, expected, monkeypatch, tmp_pa
     lines = []
 
     @contextmanager
-    def shown(*_):
+    def shown(*_, **__):
         yield lambda description: lines.append(description)
 
     monkeypatch.setattr(terminal, "shown", shown)

@@ -121,6 +121,7 @@ def test_a_narrow_conflict_is_found_and_not_blamed_on_the_taps():
     assert "more taps" not in why_no_design(baseline(spec, "delay-and-sum"), found)
 
 
+@pytest.mark.slow
 def test_the_closest_design_gets_no_credit_for_turning_the_talker_down(monkeypatch, tmp_path):
     seen, check = [], designer._Attempt.checked
     monkeypatch.setattr(designer._Attempt, "checked", lambda x: seen.append(x._best) or check(x))
