@@ -16,11 +16,11 @@ _MOST_SLACK_DB = 2.5  # no step makes up for more
 def with_room_for_tolerance(spec: Spec) -> Spec:
     """All mics may be loud together, or quiet, so ± a gain error is twice that of ripple."""
     taken_db = 2 * spec.tolerance.gain_db if spec.tolerance else 0
-    if spec.beam.max_ripple_db or taken_db <= (default_db := spec.max_ripple_db or math.inf):
+    if spec.beam.max_ripple_db or taken_db < (default_db := spec.max_ripple_db or math.inf):
         return spec
     ripple_db = round(min(taken_db + default_db, 60), 6)
     warn(
-        f"The tolerance alone gives {taken_db:g} dB of ripple, which is over the default limit, so "
+        f"The tolerance alone gives {taken_db:g} dB of ripple, which uses up the default limit, so "
         f"this design has max_ripple_db = {ripple_db:g}."
     )
     return with_chosen(spec, max_ripple_db=ripple_db)

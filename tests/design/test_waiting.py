@@ -169,16 +169,17 @@ def test_a_stated_limit_never_gives_way_and_a_large_miss_skips_clarabel(no_slow_
         design(spec)
 
 
-def test_the_default_ripple_makes_room_for_a_tolerance_and_a_stated_one_does_not():
+@pytest.mark.parametrize(("gain_db", "ripple_db"), [(0.5, 2), (1, 3)])
+def test_a_default_ripple_makes_room_for_a_tolerance_and_a_stated_one_does_not(gain_db, ripple_db):
     spec = Spec(
         sample_rate_hz=8000,
         taps=12,
         array={"mics": 3, "spacing_m": 0.04},
         beam={"look_deg": 70},
-        tolerance={"gain_db": 1, "phase_deg": 3},
+        tolerance={"gain_db": gain_db, "phase_deg": 3},
     )
-    with pytest.warns(FirbeamWarning, match="max_ripple_db = 3"):
-        assert 2 <= design(spec).figures.guaranteed_ripple_db <= 3.005
+    with pytest.warns(FirbeamWarning, match=f"max_ripple_db = {ripple_db}"):
+        assert 2 * gain_db <= design(spec).figures.guaranteed_ripple_db <= ripple_db + 0.005
     stated = spec.replace(beam=spec.beam.replace(max_ripple_db=1))
     assert prepare(stated).spec.max_ripple_db == 1
 
