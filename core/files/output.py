@@ -28,6 +28,8 @@ _BAD_PATH = {
     errno.EPERM,
     errno.EROFS,
 }
+# Linux caches a longer write in larger pages, which a virtual machine can be slow to supply.
+_PIECE_BYTES = 2**16
 _gathering: ContextVar["Outputs | None"] = ContextVar("gathering", default=None)
 
 
@@ -244,17 +246,17 @@ def is_regular(file: IO[bytes]) -> bool:
 def write_all(file: FileIO, data: bytes) -> None:
     rest = memoryview(data)
     while rest:
-        rest = rest[file.write(rest) :]
+        rest = rest[file.write(rest[:_PIECE_BYTES]) :]
 
 
 def append(file: FileIO, data: bytes) -> None:
-    """Write at the end. A full disk leaves no part of the data there."""
+    """Write at the end. A full disk or Ctrl-C leaves no part of the data there."""
     end = os.fstat(file.fileno()).st_size
     try:
         write_all(file, data)
-    except OSError:
+    except BaseException:
         with suppress(OSError):  # a pipe cannot take it back
-            file.truncate(end)
+            file.truncate(file.seek(end))
         raise
 
 

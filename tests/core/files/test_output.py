@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from io import FileIO
 from pathlib import Path
 
 import injected_faults
@@ -15,7 +16,7 @@ from support import convolve, require
 from virtual_devices import noise
 
 from firbeam.core import FirbeamError
-from firbeam.core.files.output import together, write_text
+from firbeam.core.files.output import append, together, write_text
 from firbeam.runtime import read_audio, write_audio
 
 OLD, NEW = {"a": "old", "c": "old", "stale": "old"}, {"a": "new", "b": "new", "c": "newest"}
@@ -83,6 +84,21 @@ def test_the_renames_outlive_sigkill(contents, monkeypatch, step):
             os._exit(0)
     assert ended == (-signal.SIGKILL, "")
     assert contents("[!.]*") == NEW
+
+
+def test_ctrl_c_within_a_long_block_leaves_none_of_it(tmp_path):
+    class Interrupted(FileIO):
+        def write(self, data):
+            if self.tell() > 100_000:
+                raise KeyboardInterrupt
+            return super().write(data)
+
+    with Interrupted(tmp_path / "out.raw", "w") as file:
+        append(file, b"before, ")
+        with pytest.raises(KeyboardInterrupt):
+            append(file, bytes(200_000))
+        append(file, b"and after")
+    assert (tmp_path / "out.raw").read_bytes() == b"before, and after"
 
 
 @pytest.mark.parametrize("name", ["beam.wav", pytest.param("beam.flac", marks=pytest.mark.slow)])
