@@ -14,7 +14,7 @@ import soundfile as sf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
-from support import slow
+from support import require
 from virtual_devices import noise
 
 from firbeam.core import Array, FirbeamWarning, InputError
@@ -140,17 +140,16 @@ def test_samples_that_look_like_a_chunk_are_still_samples(tmp_path, read_back, s
     np.testing.assert_allclose(read_back("in.wav"), expected, atol=1e-7)
 
 
+@pytest.mark.interop
 @pytest.mark.parametrize(
     ("codec", "layout"),
     [
-        ("libvorbis", "5.1"),
-        *(slow("libvorbis", each) for each in ("3.0", "quad", "5.0", "6.1", "7.1")),
-        slow("libopus", "5.1"),
+        *(("libvorbis", each) for each in ("3.0", "quad", "5.0", "5.1", "6.1", "7.1")),
+        ("libopus", "5.1"),
     ],
 )
 def test_ogg_in_surround_order_gets_the_channels_that_undo_it(codec, layout):
-    if not shutil.which("ffmpeg"):
-        pytest.skip("needs ffmpeg")
+    require(shutil.which("ffmpeg"), "ffmpeg")
     count = 4 if layout == "quad" else int(layout[0]) + int(layout[2])
     tones_hz = 30 + 10 * np.arange(count)  # low enough for the channel that is taken for a woofer's
     sf.write(
