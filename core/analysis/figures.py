@@ -10,88 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from firbeam.core.acoustics.propagation import Propagation, angles_deg
+from firbeam.core.acoustics.propagation import Propagation
 from firbeam.core.aliases import Complexes, Floats, Range
 from firbeam.core.analysis import regions, response, sweep
-from firbeam.core.analysis.peaks import Grid, Points, Surface, highest
-from firbeam.core.analysis.phase_errors import guaranteed_gain
-from firbeam.core.analysis.regions import Region
+from firbeam.core.analysis.extremes import Extremum as Extremum
+from firbeam.core.analysis.extremes import Gains, Search
+from firbeam.core.analysis.limit import SLACK_DB as SLACK_DB
+from firbeam.core.analysis.limit import Limit as Limit
+from firbeam.core.analysis.peaks import Grid, highest
 from firbeam.core.analysis.response import Filters, worst_gain
 from firbeam.core.brief import brief
 from firbeam.core.dsp.bands import within
 from firbeam.core.dsp.decibels import to_db
 from firbeam.core.spec import Spec
-from firbeam.core.spec.tables import DEFAULT_LIMITS, Stopband, Tolerance, is_stated
+from firbeam.core.spec.tables import DEFAULT_LIMITS, Stopband, is_stated
 
-SLACK_DB = 0.005  # a limit counts as met up to this much beyond it
 DELAY_SLACK_SAMPLES = 0.1
 MIN_GAIN_DB = -20.0  # in a passband with no ripple limit
 _BEAM_KEYS = {"ripple": "max_ripple_db", "wng": "min_wng_db", "cap": "max_gain_db"}  # by kind
 _OCTAVES_HZ = 1000 * 2.0 ** np.arange(-6, 9)
-
-
-@dataclass(frozen=True)
-class Limit:
-    """One limit of a spec beside what was achieved, at the place where it is tightest.
-
-    Attributes
-    ----------
-    name, unit : str
-        The unit is "dB" or "samples".
-    is_floor : bool
-        Whether `required` is a least value.
-    required, achieved : float
-    hz, azimuth_deg, elevation_deg : float
-        Where it is tightest. The angles are None if it does not depend on direction, or if
-        the design knows none.
-    model : str
-        What said how the sound reaches the mics.
-    kind : str
-        "ripple", "offset", "gain", "loss", "attenuation", "wng", "cap" or "delay".
-    whose : str
-        "spec" if the spec states it, else "default", or "loosened" where the default gave way.
-
-    Examples
-    --------
-    >>> beamformer = firbeam.design(firbeam.preset("speech"))
-    >>> limit = beamformer.figures.limits[0]
-    >>> limit.name, limit.required, limit.met
-    ('ripple', 1.0, True)
-    """
-
-    name: str
-    unit: str
-    is_floor: bool
-    required: float
-    achieved: float
-    hz: float
-    azimuth_deg: float | None
-    elevation_deg: float | None
-    model: str = "geometry"
-    kind: str = ""
-    whose: str = "spec"
-
-    @property
-    def shortfall(self) -> float:
-        """How far the limit is missed; negative when there is room to spare."""
-        return self.required - self.achieved if self.is_floor else self.achieved - self.required
-
-    @property
-    def met(self) -> bool:
-        return self.shortfall <= (SLACK_DB if self.unit == "dB" else 0)
-
-    @property
-    def where(self) -> str:
-        azimuth = "" if self.azimuth_deg is None else f", {self.azimuth_deg:.0f}°"
-        elevation = f", elevation {self.elevation_deg:.0f}°" if self.elevation_deg else ""
-        return f"{self.hz:.0f} Hz{azimuth}{elevation}"
-
-    def __str__(self) -> str:
-        return (
-            f"{self.name} is {self.achieved:.3f} {self.unit} at {self.where}, "
-            f"{abs(self.shortfall):.3f} {'under' if self.achieved < self.required else 'over'} "
-            f"its limit of {self.required:g}"
-        )
 
 
 @dataclass(frozen=True)
@@ -165,7 +102,7 @@ class Figures:
 
 def figures_of(beamformer: Filters, spec: Spec) -> Figures:
     """Measure filters against a spec that shares their acoustic model."""
-    search = _Search(beamformer, spec)
+    search = Search(beamformer, spec)
     nominal = search.gains(None)
     worst = search.gains(spec.tolerance) if spec.tolerance else nominal
     earliest, latest = search.delays()
@@ -206,11 +143,25 @@ def figures_of(beamformer: Filters, spec: Spec) -> Figures:
         limits=tuple(replace(each, whose=_whose(spec, each.kind)) for each in limits),
         loss_db=tuple(found.value for found in nominal.loss),
         nominal_delay_samples=spec.delay_samples,
-        **search.directivities(),
+        **_directivities(beamformer, spec),
     )
 
 
-def _gain_limits(spec: Spec, nominal: _Gains, worst: _Gains) -> Iterator[Limit]:
+def _directivities(beamformer: Filters, spec: Spec) -> dict[str, Any]:
+    """Those fields of `Figures`."""
+    if spec.is_blind:
+        return {"directivity_db": None, "directivity_over": None}
+    at = partial(response.directivity_db, beamformer, spec.acoustics.talker)
+    look, octaves_hz = spec.look_direction, _OCTAVES_HZ[within(_OCTAVES_HZ, spec.band_hz)]
+    return {
+        "directivity_db": float(at(band_samples_hz(spec), look).mean()),
+        "directivity_over": spec.acoustics.far.diffuse_over,
+        "octaves_hz": tuple(octaves_hz.tolist()),
+        "octave_directivity_db": tuple(at(hz, look).item() for hz in octaves_hz[:, None]),
+    }
+
+
+def _gain_limits(spec: Spec, nominal: Gains, worst: Gains) -> Iterator[Limit]:
     """Those of the passbands and stopbands, for the worst mics within any tolerance."""
     guaranteed = "guaranteed " if spec.tolerance else ""
     talker, far = spec.acoustics.talker.name, spec.acoustics.far.name
@@ -265,7 +216,7 @@ def depth_below_talker(beamformer: Filters, spec: Spec, table: Stopband) -> Extr
         leak = worst_gain(beamformer, field, hz, directions, spec.tolerance, side=1)
         return np.asarray(leak / np.abs(passed).clip(1e-12))
 
-    return _Search(beamformer, spec).most(ratio, *regions.zone(spec, table)).below_unity_db()
+    return Search(beamformer, spec).most(ratio, *regions.zone(spec, table)).below_unity_db()
 
 
 def highest_gain(
@@ -301,117 +252,3 @@ def band_samples_hz(spec: Spec) -> Floats:
     low, high = spec.band_hz
     step_hz = min(5.0, spec.sample_rate_hz / spec.length / 60)
     return np.linspace(low, high, min(math.ceil((high - low) / step_hz), 2000) + 1)
-
-
-@dataclass(frozen=True)
-class Extremum:
-    """An extreme value and where it is."""
-
-    value: float
-    point: Points
-
-    def shifted(self, by: float) -> Extremum:
-        return Extremum(self.value + by, self.point)
-
-    def below_unity_db(self) -> Extremum:
-        return Extremum(-float(to_db(max(self.value, 0))), self.point)
-
-    def at_most(self, kind: str, name: str, required: float, model: str) -> Limit:
-        hz, direction = float(self.point.hz[0]), self.point.directions[0]
-        azimuth, elevation = angles_deg(direction) if direction.any() else (None, None)
-        return Limit(name, "dB", False, required, self.value, hz, azimuth, elevation, model, kind)
-
-    def at_least(self, kind: str, name: str, required: float, model: str) -> Limit:
-        return replace(self.at_most(kind, name, required, model), is_floor=True)
-
-
-@dataclass(frozen=True)
-class _Gains:
-    lowest: Extremum
-    highest: Extremum
-    loss: list[Extremum]
-    attenuation: list[Extremum]
-
-    @property
-    def ripple_db(self) -> float:
-        return float(to_db(self.highest.value) - to_db(max(self.lowest.value, 0)))
-
-    @property
-    def level_db(self) -> float:
-        return float(to_db((self.highest.value + self.lowest.value) / 2))
-
-    @property
-    def attenuation_db(self) -> tuple[float, ...]:
-        return tuple(found.value for found in self.attenuation)
-
-
-@dataclass(frozen=True)
-class _Search:
-    """Searches the regions of a spec for a beamformer's extremes."""
-
-    beamformer: Filters
-    spec: Spec
-
-    def most(self, surface: Surface, *where: Region) -> Extremum:
-        return Extremum(*highest(surface, [Grid.over(each, self.beamformer) for each in where]))
-
-    def least(self, surface: Surface, *where: Region) -> Extremum:
-        found = self.most(lambda hz, directions: -surface(hz, directions), *where)
-        return Extremum(-found.value, found.point)
-
-    def gains(self, tolerance: Tolerance | None) -> _Gains:
-        spec, passband = self.spec, regions.passband(self.spec)
-
-        def passed(field: Propagation, side: int) -> Surface:
-            if tolerance:
-                return partial(guaranteed_gain, self.beamformer, spec, field, side=side)
-            return partial(worst_gain, self.beamformer, field, tolerance=None, side=side)
-
-        def leaked(table: Stopband) -> Surface:
-            field = spec.zone_field(table)
-            return partial(worst_gain, self.beamformer, field, tolerance=tolerance, side=1)
-
-        dips = [
-            self.least(passed(spec.zone_field(each), -1), *regions.zone(spec, each))
-            for each in spec.passband
-        ]
-        leaks = [self.most(leaked(each), *regions.zone(spec, each)) for each in spec.stopband]
-        return _Gains(
-            self.least(passed(spec.acoustics.talker, -1), passband),
-            self.most(passed(spec.acoustics.talker, 1), passband),
-            [dip.below_unity_db() for dip in dips],
-            [leak.below_unity_db() for leak in leaks],
-        )
-
-    def directivities(self) -> dict[str, Any]:
-        """Those fields of `Figures`."""
-        spec = self.spec
-        if spec.is_blind:
-            return {"directivity_db": None, "directivity_over": None}
-        at = partial(response.directivity_db, self.beamformer, spec.acoustics.talker)
-        look, octaves_hz = spec.look_direction, _OCTAVES_HZ[within(_OCTAVES_HZ, spec.band_hz)]
-        return {
-            "directivity_db": float(at(band_samples_hz(spec), look).mean()),
-            "directivity_over": spec.acoustics.far.diffuse_over,
-            "octaves_hz": tuple(octaves_hz.tolist()),
-            "octave_directivity_db": tuple(at(hz, look).item() for hz in octaves_hz[:, None]),
-        }
-
-    def delays(self) -> tuple[Extremum, Extremum]:
-        delay = partial(response.group_delay_samples, self.beamformer, self.spec.acoustics.talker)
-        region = regions.passband(self.spec)
-        return self.least(delay, region), self.most(delay, region)
-
-    def wng(self) -> tuple[Extremum, Extremum]:
-        """The lowest WNG, and the lowest WNG less its floor."""
-        wng = partial(response.wng_db, self.beamformer, self.spec.acoustics.talker)
-        floor, region = self.spec.beam.wng_floor_db, regions.look(self.spec)
-        margin = self.least(lambda hz, look: wng(hz, look) - floor(hz)[:, None], region)
-        return self.least(wng, region), margin
-
-    def noise_gain(self) -> tuple[Extremum, Extremum]:
-        """The highest noise gain, and the highest noise gain plus the WNG floor."""
-        noise = partial(response.noise_gain_db, self.beamformer)
-        floor, region = self.spec.beam.wng_floor_db, regions.spectrum(self.spec)
-        margin = self.most(lambda hz, _: noise(hz) + floor(hz)[:, None], region)
-        return self.most(lambda hz, _: noise(hz), region), margin
